@@ -1,0 +1,1 @@
+"""The mathematics of pvwatch: arrays in, results out, no I/O."""

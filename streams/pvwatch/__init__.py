@@ -1,0 +1,1 @@
+"""Streaming loss, fault and soiling analytics for fleets of solar PV plants."""

@@ -1,0 +1,1 @@
+"""The live driver: Kafka topics, the publisher and the Faust worker."""

@@ -1,0 +1,1 @@
+"""The in-process driver: files through the engine into a results folder."""

@@ -1,0 +1,1 @@
+"""A seeded fleet with known dirt and faults."""

@@ -1,0 +1,1 @@
+"""What comes in: records, the fleet file, messages and files."""

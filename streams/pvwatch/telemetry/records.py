@@ -1,0 +1,81 @@
+"""The records that enter the engine. Every time carries an offset."""
+
+import datetime as dt
+from typing import Literal
+
+from msgspec import Struct
+
+MEASUREMENTS = (
+    "power_w",
+    "energy_wh",
+    "irradiance_wm2",
+    "ambient_temp_c",
+    "module_temp_c",
+    "inverter_temp_c",
+    "wind_speed_ms",
+    "pm2_5_ugm3",
+    "pm10_ugm3",
+    "rain_mm",
+    "dc_voltage_v",
+    "dc_current_a",
+)
+
+
+class Reading(Struct, frozen=True, omit_defaults=True, gc=False):
+    """What a plant measured in the interval that ends at `time`."""
+
+    plant: str
+    time: dt.datetime
+    power_w: float | None = None
+    energy_wh: float | None = None
+    irradiance_wm2: float | None = None
+    ambient_temp_c: float | None = None
+    module_temp_c: float | None = None
+    inverter_temp_c: float | None = None
+    wind_speed_ms: float | None = None
+    pm2_5_ugm3: float | None = None
+    pm10_ugm3: float | None = None
+    rain_mm: float | None = None
+    dc_voltage_v: float | None = None
+    dc_current_a: float | None = None
+    #: Measurements that were sent but set aside, so that a lasting sensor fault can be told.
+    invalid: tuple[str, ...] = ()
+
+
+#: pvwatch itself sends the last two. `end` marks the end of a plant's data for now.
+#: `irradiance_drift` is a site's verdict on a pyranometer: `value` is its ratio to its peers',
+#: or absent once it agrees with them again.
+EventKind = Literal[
+    "rain", "wash", "rain_forecast", "maintenance", "acknowledge", "end", "irradiance_drift"
+]
+
+
+class Event(Struct, frozen=True, omit_defaults=True, gc=False):
+    """Something that happened to a plant at `time`."""
+
+    plant: str
+    time: dt.datetime
+    kind: EventKind
+    value: float | None = None
+    for_date: dt.date | None = None
+
+
+Record = Reading | Event
+
+
+class Located(Struct, frozen=True, gc=False):
+    """A record and where it was read: a file and line, or a topic partition and offset."""
+
+    source: str
+    line: int
+    record: Record
+
+
+class Rejected(Struct, frozen=True, gc=False):
+    """A record, or one field of it, that was set aside."""
+
+    source: str
+    line: int | None
+    plant: str | None
+    reason: str
+    record: str
