@@ -1,0 +1,23 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...", help="Telemetry: native files, or any that --mapping covers."
+    ),
+]
+FleetFile = Annotated[
+    Path, typer.Option("--fleet", envvar="PVWATCH_FLEET", help="The fleet file (TOML).")
+]
+EventsFile = Annotated[
+    Path | None, typer.Option("--events", help="Rain, washes and other events (CSV or JSON Lines).")
+]
+MappingFile = Annotated[
+    Path | None,
+    typer.Option("--mapping", help="How to read foreign files; `pvwatch inspect` proposes one."),
+]
