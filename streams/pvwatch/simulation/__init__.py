@@ -1,1 +1,1 @@
-"""A seeded fleet with known dirt and faults."""
+"""Seeded plants under seeded skies, with the truth behind their telemetry."""

@@ -1,0 +1,77 @@
+"""`pvwatch simulate`."""
+
+import datetime as dt
+import shlex
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+app = typer.Typer()
+
+
+class ClimateName(StrEnum):
+    desert = "desert"
+    seasonal = "seasonal"
+    rainy = "rainy"
+
+
+@app.command()
+def simulate(
+    out: Annotated[Path, Option(help="The folder to write.")],
+    plants: Annotated[int, Option(min=1, help="How many plants; four share a site.")] = 4,
+    days: Annotated[int, Option(min=1, max=36_500, help="How many days.")] = 60,
+    seed: Annotated[int, Option(help="The same seed gives the same files.")] = 0,
+    climate: Annotated[
+        list[ClimateName] | None, Option(help="Sites take these in turn.  [default: all]")
+    ] = None,
+    interval_minutes: Annotated[int, Option(min=1, max=60, help="Time between readings.")] = 10,
+    start: Annotated[
+        dt.datetime | None,
+        Option(formats=["%Y-%m-%d"], help="The first day.  [default: 2022-01-01]"),
+    ] = None,
+    until_now: Annotated[
+        bool, Option("--until-now", help="End at the present, as a live feed would.")
+    ] = False,
+    faulty_share: Annotated[
+        float, Option(min=0, max=1, help="The share of the plants that get one fault.")
+    ] = 0,
+    failure_rate_per_h: Annotated[
+        float, Option(min=0, max=1, help="Random outages in an hour of daylight.")
+    ] = 0,
+    repair_rate_per_h: Annotated[
+        float, Option(min=1e-6, max=60, help="Their repairs in an hour of daylight.")
+    ] = 0.2,
+    wash_every_days: Annotated[
+        int | None, Option(min=1, help="Wash every plant at this interval.")
+    ] = None,
+) -> None:
+    """Write a simulated fleet's fleet file, telemetry and events, and the truth behind them."""
+    from pvwatch.simulation.faults import RandomOutages
+    from pvwatch.simulation.fleet import make_fleet
+    from pvwatch.simulation.folder import write_folder
+    from pvwatch.simulation.weather import DEFAULT_START
+
+    if until_now and start:
+        raise typer.BadParameter("give --start or --until-now, not both.")
+    outages = RandomOutages(failure_rate_per_h, repair_rate_per_h)
+    fleet = make_fleet(
+        plants,
+        days,
+        seed,
+        climates=[name.value for name in climate or ClimateName],
+        start=None if until_now else start.date() if start else DEFAULT_START,
+        interval_minutes=interval_minutes,
+        faulty_share=faulty_share,
+        outages=outages if failure_rate_per_h > 0 else None,
+        wash_every_days=wash_every_days,
+    )
+    write_folder(fleet, out)
+    folder = shlex.quote(str(out))
+    print(f"Wrote {folder}: simulated data, with what really happened in truth.csv. Next:")
+    print(
+        f"  pvwatch replay {folder}/telemetry.csv --fleet {folder}/fleet.toml"
+        f" --events {folder}/events.csv --out {folder}/results"
+    )
