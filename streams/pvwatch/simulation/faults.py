@@ -66,4 +66,4 @@ class RandomOutages:
             repair_h = rng.exponential(1 / self.repair_rate_per_h)
             changes_h += [failure_h, failure_h + repair_h]
             down_h += [down_h[-1], down_h[-1] + repair_h]
-        return (np.diff(np.interp(clock_h, changes_h, down_h)) / step_h).round(6)
+        return np.asarray(np.diff(np.interp(clock_h, changes_h, down_h)) / step_h).round(6)
