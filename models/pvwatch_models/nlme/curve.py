@@ -2,22 +2,36 @@
 
 import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pvwatch_models.errors import FitError
-from pvwatch_models.nlme.lindstrom_bates import Estimate, LogLogistic, maximise
+from pvwatch_models.nlme.limits import Limits, Prior
+from pvwatch_models.nlme.lindstrom_bates import Estimate, LogLogistic, Point, maximise
 from pvwatch_models.nlme.linear import Variance
 from pvwatch_models.nlme.panel import Floats, columns
 
 NAMES = ("alpha0", "alpha1", "alpha2", "beta0", "beta1", "beta2", "gamma")
 _WITHOUT_DUST = [0, 1, 3, 4, 6]
-#: In deviance: a last round that moves the estimates by a tenth of a standard error.
-_TOLERANCE = 0.01
-_ESTIMATE_ERRORS = np.ones(2)
+
+# Plain maximum likelihood serves a live plant badly in two ways. Where power simply follows light,
+# the logistic term is not identified and runs away. And dust, which rises through each day, gets
+# used as a clock, with coefficients that then misjudge a new day by tens of percent. So the prior
+# is loose around "power follows light", but for dust: a few percent of output for each e-fold.
+_PRIOR_MEAN = np.array((0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+_PRIOR_SD = np.array((np.inf, 0.5, 0.02, 5.0, 0.5, 0.1, 0.3))
+_LIMITS = Limits(
+    log_decay=(-6.0, 3.0),
+    # A positive power would fit the dawn at the cost of the day's total.
+    power=(-8.0, 0.0),
+    # A quarter of what a well-kept real plant shows.
+    noise_floor=5e-4,
+    # A last round that moves the estimates by a tenth of a standard error.
+    tolerance=0.01,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,17 +82,20 @@ def fit_curve(
     day's running sums. With no `dust`, its two coefficients are 0. `start`, such as yesterday's
     curve, only saves time: should it lead nowhere, the fit begins afresh.
 
+    A weak prior steadies the estimate; `fit_model` gives the paper's, which has none.
+
     Raises InputError for malformed arrays, and FitError when the data determine no curve.
     """
     covariates = {"log_irradiance": log_irradiance} | ({} if dust is None else {"dust": dust})
     days, steps, response, *x = columns(day=day, step=step, log_power=log_power, **covariates)
     model = LogLogistic(days, steps, response, x, random=("alpha", "beta"))
     used = _WITHOUT_DUST if dust is None else list(range(len(NAMES)))
+    limits = replace(_LIMITS, prior=Prior(_PRIOR_MEAN[used], _PRIOR_SD[used]))
     estimate = None
     if start is not None and start.variance:
         with contextlib.suppress(FitError):
-            estimate = _from_curve(model, start, used)
-    estimate = estimate or fit_afresh(model, _TOLERANCE)
+            estimate = _from_curve(model, start, used, limits)
+    estimate = estimate or fit_afresh(model, limits)
 
     fixed = np.zeros(len(NAMES))
     fixed[used] = estimate.point.fixed
@@ -87,22 +104,32 @@ def fit_curve(
     return Curve(**dict(zip(NAMES, fixed.tolist(), strict=True)), variance=variance)
 
 
-def fit_afresh(model: LogLogistic, tolerance: float) -> Estimate:
-    """Fit M9 from a start that needs only the data, whatever their units."""
+def fit_afresh(model: LogLogistic, limits: Limits) -> Estimate:
+    """Fit M9 from starts that need only the data, whatever their units, and keep the likeliest.
+
+    The likelihood often has two peaks. The logistic term describes how a plant lags at dawn, and
+    that lag may fade as light accumulates (the paper's estimates) or as time passes.
+    """
     real, split = model.panel.real, model.split
-    log_irradiance = model.design[:, 1][real]
-    # Power follows light, a little more than in proportion at dawn: α1 − β1 is just over 1.
-    fixed = np.zeros(2 * split + 1)
-    fixed[1], fixed[split + 1] = 0.7, -0.4
-    fixed[split] = 0.4 * log_irradiance.max() + 0.5
-    bend = np.logaddexp(0, fixed[split] - 0.4 * log_irradiance)
-    fixed[0] = np.median(model.response[real] + bend - 0.7 * log_irradiance)
+    by_light, by_time = np.zeros((2, 2 * split + 1))
+    by_light[[1, split, split + 1]] = 0.7, 0.5 + 0.4 * model.design[:, 1].max(), -0.4
+    by_time[[1, -1]] = 1.0, 0.2
     variance = Variance(np.diag((10.0, 10.0)), log_decay=-3.0, power=-3.0)
-    return maximise(model, fixed, variance, _ESTIMATE_ERRORS, tolerance)
+
+    estimates, failures = [], []
+    for fixed in (by_light, by_time):
+        fixed[0] = np.median(Point(model, fixed).residual[real])
+        try:
+            estimates.append(maximise(model, fixed, variance, limits))
+        except FitError as failure:
+            failures.append(failure)
+    if not estimates:
+        raise failures[0]
+    return min(estimates, key=lambda estimate: estimate.profile.deviance)
 
 
-def _from_curve(model: LogLogistic, start: Curve, used: list[int]) -> Estimate:
+def _from_curve(model: LogLogistic, start: Curve, used: list[int], limits: Limits) -> Estimate:
     fixed = np.array(list(start.coefficients.values()))[used]
     *factor, log_decay, power = start.variance
     variance = Variance(np.reshape(factor, (2, 2)), log_decay, power)
-    return maximise(model, fixed, variance, _ESTIMATE_ERRORS, _TOLERANCE)
+    return maximise(model, fixed, variance, limits)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvwatch_models.errors import FitError
+from pvwatch_models.nlme.limits import Limits
 from pvwatch_models.nlme.linear import Linearised, Profile, Variance
 from pvwatch_models.nlme.newton import improve_variance
 from pvwatch_models.nlme.panel import Floats, Panel, lag
@@ -19,6 +20,8 @@ from pvwatch_models.nlme.whitening import log_size
 MAX_ITERATIONS = 100
 _HALVINGS = 12
 _LEAST_SHARE = 0.1
+#: Stands in for σ until the first round has estimated it.
+_TYPICAL_NOISE = 0.002
 
 
 class LogLogistic:
@@ -36,7 +39,12 @@ class LogLogistic:
         covariates: Sequence[Floats],
         random: Sequence[str],
     ) -> None:
+        needed = 2 * (2 * len(covariates) + 3)
+        if len(day) < needed:
+            raise FitError(f"it takes at least {needed} rows, and there are {len(day)}")
         self.panel = Panel(day, step)
+        if self.panel.days <= len(random):
+            raise FitError(f"it takes at least {len(random) + 1} days")
         self.response = self.panel.spread(response)
         x = [np.ones_like(step), *covariates]
         self.split = len(x)
@@ -48,7 +56,9 @@ class LogLogistic:
 class Point:
     """The curve at one choice of the fixed effects and each day's random effects."""
 
-    def __init__(self, curve: LogLogistic, fixed: Floats, effects: Floats) -> None:
+    def __init__(self, curve: LogLogistic, fixed: Floats, effects: Floats | None = None) -> None:
+        if effects is None:
+            effects = np.zeros((curve.panel.days, len(curve.random)))
         self.curve, self.fixed, self.effects = curve, fixed, effects
         daily = np.tile(fixed, (curve.panel.days, 1, 1))
         daily[:, 0, curve.random] += effects
@@ -58,7 +68,8 @@ class Point:
         self.fitted = (daily[..., :split] @ curve.design[:, :split])[:, 0] - self._softplus
         self.residual = curve.response - self.fitted
 
-    def linearise(self) -> Linearised:
+    def linearise(self, limits: Limits, sigma2: float) -> Linearised:
+        """Return the linear model here. `sigma2` weighs the prior against the data."""
         curve, split = self.curve, self.curve.split
         days, width, slots = curve.design.shape
         columns = np.empty((days, width + 1, slots))
@@ -66,7 +77,14 @@ class Point:
         slope = -np.exp(self._exponent - self._softplus)
         np.multiply(curve.design[:, split:], slope[:, None], out=columns[:, split:-1])
         columns[:, -1] = self.residual + (self.effects[:, None] @ columns[:, curve.random])[:, 0]
-        return Linearised(curve.panel, columns, log_size(curve.panel, self.fitted)[0], curve.random)
+
+        penalty = np.zeros((width + 1, width + 1))
+        if (prior := limits.prior) is not None:
+            beliefs = np.column_stack((np.eye(width), prior.mean - self.fixed)) / prior.sd[:, None]
+            penalty = sigma2 * beliefs.T @ beliefs
+        penalty[-1, -1] += curve.panel.rows * limits.noise_floor**2
+        size, _ = log_size(curve.panel, self.fitted)
+        return Linearised(curve.panel, columns, size, curve.random, penalty)
 
 
 @dataclass(frozen=True)
@@ -78,21 +96,20 @@ class Estimate:
     iterations: int
 
 
-def maximise(
-    curve: LogLogistic, fixed: Floats, variance: Variance, free: Floats, tolerance: float
-) -> Estimate:
-    """Iterate from a start until a round lowers the deviance by less than `tolerance`."""
-    point = Point(curve, fixed, np.zeros((curve.panel.days, len(curve.random))))
+def maximise(curve: LogLogistic, fixed: Floats, variance: Variance, limits: Limits) -> Estimate:
+    """Iterate from a start until a round hardly lowers the deviance."""
+    point = Point(curve, fixed)
+    relaxation = _Relaxation()
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
-            point, _ = _improve_effects(point, Profile(point.linearise(), variance))
-            relaxation = _Relaxation()
+            profile = Profile(point.linearise(limits, _TYPICAL_NOISE**2), variance)
+            point, _ = _improve_effects(point, profile)
             for iteration in range(1, MAX_ITERATIONS + 1):
-                before = Profile(point.linearise(), variance)
-                profile = improve_variance(before, free, tolerance)
+                sigma2 = profile.squares / curve.panel.rows
+                before = Profile(point.linearise(limits, sigma2), profile.variance)
+                profile = improve_variance(before, limits)
                 target, gain = _improve_effects(point, profile)
-                variance = profile.variance
-                if before.deviance - profile.deviance + gain < tolerance:
+                if before.deviance - profile.deviance + gain < limits.tolerance:
                     return Estimate(target, profile, iteration)
                 point = relaxation.towards(point, target)
     except (FloatingPointError, np.linalg.LinAlgError):
@@ -130,7 +147,9 @@ def _improve_effects(point: Point, profile: Profile) -> tuple[Point, float]:
 
     def squares(at: Point, spherical: Floats) -> float:
         white = whitening.own * at.residual - whitening.carried * lag(at.residual)
-        return float(np.vdot(white, white) + np.vdot(spherical, spherical))
+        contrast = np.append(point.fixed - at.fixed, 1.0)
+        penalty = contrast @ profile.model.penalty @ contrast
+        return float(np.vdot(white, white) + np.vdot(spherical, spherical) + penalty)
 
     spherical = point.effects @ np.linalg.pinv(factor).T
     present = squares(point, spherical)

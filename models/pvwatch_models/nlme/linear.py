@@ -17,8 +17,6 @@ import numpy as np
 from pvwatch_models.nlme.panel import Floats, Panel, lag
 from pvwatch_models.nlme.whitening import Whitening
 
-#: No meter resolves a millionth. The floor keeps the likelihood of noise-free data finite.
-_NOISE_FLOOR = 1e-6
 #: Keeps the normal equations solvable where the data cannot tell two fixed effects apart.
 _RIDGE = 1e-10
 
@@ -33,10 +31,15 @@ class Variance(NamedTuple):
 
 
 class Linearised:
-    """The columns A, as (days, columns, slots), and the sizes that the errors' variance follows."""
+    """The columns A, as (days, columns, slots), and the sizes that the errors' variance follows.
 
-    def __init__(self, panel: Panel, columns: Floats, size: Floats, random: list[int]) -> None:
-        self.panel, self.columns, self.size = panel, columns, size
+    `penalty` is added to the days' summed Gram matrix: it holds the prior and the noise floor.
+    """
+
+    def __init__(
+        self, panel: Panel, columns: Floats, size: Floats, random: list[int], penalty: Floats
+    ) -> None:
+        self.panel, self.columns, self.size, self.penalty = panel, columns, size, penalty
         self.random = np.array(random, dtype=np.intp)
         self.lagged = lag(columns)
 
@@ -64,7 +67,7 @@ class Profile:
         self._posterior = factor @ to_spherical
         self._gain = self._posterior @ gram_z
         self._marginal = gram - gram_z.mT @ self._gain
-        total = self._marginal.sum(axis=0)
+        total = self._marginal.sum(axis=0) + model.penalty
 
         #: X' V⁻¹ X: σ² times the information on the fixed effects.
         self.information = total[:-1, :-1] + np.diag(_RIDGE * gram.sum(axis=0).diagonal()[:-1])
@@ -73,11 +76,11 @@ class Profile:
         self._contrast = np.append(-self.step, 1.0)
         #: Each day's random effects after that step, as u in b = L u.
         self.spherical = (to_spherical @ (gram_z @ self._contrast)[..., None])[..., 0]
-        self.squares = max(float(total[-1] @ self._contrast), 0) + panel.rows * _NOISE_FLOOR**2
+        self.squares = float(total[-1] @ self._contrast)
         self.deviance = float(
             np.linalg.slogdet(precision)[1].sum()
             + self.whitening.log_determinant
-            + panel.rows * (1 + math.log(2 * math.pi * self.squares / panel.rows))
+            + panel.rows * (1 + np.log(2 * math.pi * self.squares / panel.rows))
         )
 
     def derivatives(self) -> tuple[Floats, Floats]:

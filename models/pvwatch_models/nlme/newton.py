@@ -2,23 +2,19 @@
 
 import numpy as np
 
+from pvwatch_models.nlme.limits import Limits
 from pvwatch_models.nlme.linear import Profile, Variance
 from pvwatch_models.nlme.panel import Floats
 
-#: Of (log decay, power): from a correlation of 0.9999 to none, and any power that data has shown.
-_LOWEST = np.array((-9.0, -15.0))
-_HIGHEST = np.array((3.0, 15.0))
 #: How far the quadratic model is trusted along each of its axes. Every coordinate is log-like.
 _REACH = 1.5
 _HALVINGS = 8
 
 
-def improve_variance(profile: Profile, free: Floats, tolerance: float) -> Profile:
-    """Return the profile at better variance parameters, or the same one if there are none.
-
-    `free` is 1 for each of (log decay, power) that may move, and 0 otherwise.
-    """
-    factor, *errors = profile.variance
+def improve_variance(profile: Profile, limits: Limits) -> Profile:
+    """Return the profile at better variance parameters, or the same one if there are none."""
+    errors = profile.variance.log_decay, profile.variance.power
+    lowest, highest = np.transpose((limits.log_decay, limits.power))
     row, column = np.nonzero(np.tri(len(profile.variance.factor)))
     entries = profile.variance.factor[row, column]
     # L moves as unit * sinh(x): like a logarithm while an effect stands out from the noise, yet
@@ -30,19 +26,20 @@ def improve_variance(profile: Profile, free: Floats, tolerance: float) -> Profil
     gradient, hessian = profile.derivatives()
     hessian = hessian * np.outer(stretch, stretch) + np.diag(gradient * np.append(entries, (0, 0)))
     gradient = gradient * stretch
-    pinned = np.where(gradient[-2:] > 0, position[-2:] <= _LOWEST, position[-2:] >= _HIGHEST)
-    moving = np.flatnonzero(np.append(np.ones(len(row)), free * ~pinned))
+    pinned = np.where(gradient[-2:] > 0, position[-2:] <= lowest, position[-2:] >= highest)
+    moving = np.flatnonzero(np.append(np.ones(len(row)), ~pinned))
     step = np.zeros(len(position))
     step[moving], promised = _descent(gradient[moving], hessian[moving][:, moving])
-    if promised < tolerance / 10:
+    if promised < limits.tolerance / 10:
         return profile
 
     for _ in range(_HALVINGS):
         trial = position + step
         factor = np.zeros_like(profile.variance.factor)
         factor[row, column] = unit * np.sinh(trial[:-2])
-        errors = np.where(free, trial[-2:].clip(_LOWEST, _HIGHEST), errors).tolist()
-        better = Profile(profile.model, Variance(factor, *errors))
+        better = Profile(
+            profile.model, Variance(factor, *trial[-2:].clip(lowest, highest).tolist())
+        )
         if better.deviance < profile.deviance:
             return better
         step /= 2

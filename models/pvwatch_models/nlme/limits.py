@@ -1,0 +1,28 @@
+"""What a fit may conclude, and how closely it is pursued."""
+
+from dataclasses import dataclass
+
+from pvwatch_models.nlme.panel import Floats
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Independent normal beliefs about the fixed effects."""
+
+    mean: Floats
+    sd: Floats
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The defaults leave the estimate to maximum likelihood alone."""
+
+    #: Ranges of the errors' parameters; equal ends fix one. This spans a correlation of 0.9999
+    #: between neighbouring rows to none.
+    log_decay: tuple[float, float] = (-9.0, 3.0)
+    power: tuple[float, float] = (-15.0, 15.0)
+    #: Added to the noise of a row, so that noise-free data has a finite likelihood.
+    noise_floor: float = 1e-6
+    prior: Prior | None = None
+    #: The fall in deviance under which a round is the last.
+    tolerance: float = 1e-3
