@@ -1,0 +1,73 @@
+"""The fleet file: every plant's description, checked before any work starts."""
+
+import re
+import zoneinfo
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.text import quoted, suggestion
+from pvwatch.telemetry.tomlfile import Keys, TomlFile, load_toml
+
+Fleet = Mapping[str, Plant]
+
+#: Ids become tags, keys and parts of addresses. Dots alone would mean a folder there.
+_ID = re.compile(r"(?!\.+$)[A-Za-z0-9._-]{1,64}")
+_ID_RULE = "Use letters, digits, '.', '_' and '-', up to 64."
+_KEYS = tuple(key for key in Plant.__struct_fields__ if key != "id")
+_ONLY_TOGETHER = (("latitude", "longitude"), ("module", "modules_per_string", "strings"))
+
+
+def load_fleet(path: Path) -> dict[str, Plant]:
+    """Return the plants of a fleet file by id, or raise InputError naming the wrong key."""
+    file = load_toml(Path(path))
+    top = file.known((), file.data, ("defaults", "plants"))
+    defaults = _settings(file, ("defaults",), top.get("defaults", {}))
+    # Converted alone, so that a wrong default is blamed on its own line.
+    stand_in = {"id": "defaults", "timezone": "UTC", "capacity_kw": 1}
+    file.convert(("defaults",), stand_in | defaults, Plant)
+    plants = file.table(("plants",), top.get("plants", {}))
+    if not plants:
+        raise file.error((), "no plants. Add a table [plants.ID] with timezone and capacity_kw.")
+    return {id_: _plant(file, id_, table, defaults) for id_, table in plants.items()}
+
+
+def check_timezone(file: TomlFile, keys: Keys, name: object) -> None:
+    """Refuse a name that is not in the IANA time zone database."""
+    try:
+        zoneinfo.ZoneInfo(str(name))
+    except (KeyError, ValueError, OSError):
+        remedy = suggestion(
+            str(name),
+            sorted(zoneinfo.available_timezones()) if re.search("[a-z]", str(name)) else (),
+            'Use a name such as "Europe/Madrid", or "Etc/GMT-2" for a fixed UTC+2.',
+        )
+        raise file.error(keys, f"{quoted(name)} is not a time zone. {remedy}") from None
+
+
+def _plant(file: TomlFile, id_: str, table: object, defaults: dict[str, Any]) -> Plant:
+    keys = ("plants", id_)
+    if not _ID.fullmatch(id_):
+        raise file.error(keys, f"{quoted(id_)} cannot be a plant's id. {_ID_RULE}")
+    for key, value in file.table(keys, table).items():
+        if isinstance(value, dict) and key not in _KEYS:
+            raise file.error(keys, f'put an id with a dot in quotes: [plants."{id_}.{key}"].')
+    values = defaults | _settings(file, keys, table)
+    plant = file.convert(keys, values | {"id": id_}, Plant)
+    for group in _ONLY_TOGETHER:
+        absent = [key for key in group if key not in values]
+        if 0 < len(absent) < len(group):
+            problem = f"{', '.join(group)} work only together. Add {' and '.join(absent)}."
+            raise file.error(keys, problem)
+    return plant
+
+
+def _settings(file: TomlFile, keys: Keys, table: object) -> dict[str, Any]:
+    values = file.known(keys, table, _KEYS)
+    if "timezone" in values:
+        check_timezone(file, (*keys, "timezone"), values["timezone"])
+    if "site" in values and not _ID.fullmatch(str(values["site"])):
+        problem = f"{quoted(values['site'])} cannot be a site's id. {_ID_RULE}"
+        raise file.error((*keys, "site"), problem)
+    return values

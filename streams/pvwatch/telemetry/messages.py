@@ -1,0 +1,185 @@
+"""Records as Kafka messages: one JSON object each."""
+
+import datetime as dt
+import json
+from functools import lru_cache
+from typing import Any, Literal
+
+import msgspec
+
+from pvwatch.telemetry.fleet import Fleet
+from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.quality import (
+    Unusable,
+    check_time,
+    checked_event,
+    impossible,
+    reading_without,
+)
+from pvwatch.telemetry.records import MEASUREMENTS, Located, Reading, Record, Rejected
+from pvwatch.telemetry.text import name_key, quoted
+
+VERSION = 1
+#: A reading with every field takes under 500 bytes.
+MAX_BYTES = 64 * 1024
+#: Our own fields are flat; this leaves room for a sender's.
+MAX_NESTING = 8
+#: How much of a record is kept with the reason for setting it aside.
+KEPT_CHARACTERS = 1000
+
+
+class _PlainReading(Reading, frozen=True, forbid_unknown_fields=True):
+    """Nearly every message. Whatever else arrives is taken apart field by field."""
+
+    version: Literal[1] = 1
+
+
+_decode_plain = msgspec.json.Decoder(_PlainReading).decode
+_encode = msgspec.json.Encoder().encode
+_FIELDS = {
+    name_key(name): name
+    for name in (*Reading.__struct_fields__, "kind", "value", "for_date", "version")
+}
+
+
+def encode(record: Record) -> bytes:
+    """Return the message that carries a record."""
+    return _encode(record)
+
+
+def decode(
+    raw: bytes, fleet: Fleet, now: dt.datetime, source: str, line: int
+) -> list[Located | Rejected]:
+    """Return a message's record, after whatever had to be set aside. Never raises."""
+    if reading := _flawless(raw, fleet, now):
+        return [Located(source, line, reading)]
+    text = raw[:KEPT_CHARACTERS].decode(errors="replace")
+    plant_id = None
+    try:
+        fields = {_field_name(key): value for key, value in parse_object(raw).items()}
+        if type(fields.get("plant")) in (str, int):
+            plant_id = str(fields["plant"]).encode(errors="replace").decode().strip()[:64]
+        check_version(fields.get("version", VERSION))
+        plant = find_plant(fleet, fields.get("plant"))
+        record, reasons = _record(fields, plant, _time(fields.get("time"), now))
+    except Unusable as reason:
+        return [Rejected(source, line, plant_id, str(reason), text)]
+    rejected = [Rejected(source, line, plant.id, reason, text) for reason in reasons]
+    return [*rejected, Located(source, line, record)]
+
+
+def parse_object(raw: bytes) -> dict[str, Any]:
+    """Parse one JSON object within the limits, or raise Unusable."""
+    if len(raw) > MAX_BYTES:
+        raise Unusable(f"{len(raw):,} bytes are over the limit of {MAX_BYTES:,}")
+    too_deep = f"nested over the limit of {MAX_NESTING} levels"
+    try:
+        # Unlike msgspec, json takes the NaN that Python senders write: it costs only its field.
+        fields = json.loads(raw)
+    except RecursionError:
+        raise Unusable(too_deep) from None
+    except ValueError as error:
+        raise Unusable(f"malformed JSON ({error})") from None
+    if not isinstance(fields, dict):
+        raise Unusable("not a JSON object")
+    level: list[Any] = [fields]
+    for _ in range(MAX_NESTING):
+        inner = (v for each in level for v in (each.values() if isinstance(each, dict) else each))
+        if not (level := [value for value in inner if isinstance(value, dict | list)]):
+            return fields
+    raise Unusable(too_deep)
+
+
+def check_version(version: object) -> None:
+    """Raise Unusable for a version of the format that this release does not know."""
+    if version is not None and str(version) not in (f"{VERSION}", f"{VERSION}.0"):
+        raise Unusable(f"version {quoted(version)} is not {VERSION}: upgrade pvwatch")
+
+
+def find_plant(fleet: Fleet, id_: object) -> Plant:
+    """Return the plant with this id, or raise Unusable."""
+    if id_ is None or id_ == "":
+        raise Unusable("plant is missing")
+    if plant := fleet.get(str(id_).strip()):
+        return plant
+    raise Unusable(f"unknown plant {quoted(id_)}: add it to the fleet file")
+
+
+def _flawless(raw: bytes, fleet: Fleet, now: dt.datetime) -> Reading | None:
+    if len(raw) > MAX_BYTES:
+        return None
+    try:
+        plain = _decode_plain(raw)
+        if plain.time.tzinfo is None or plain.invalid:
+            return None
+        check_time(plain.time, now)
+    except (ValueError, msgspec.DecodeError):
+        return None
+    fields = msgspec.structs.astuple(plain)
+    plant = fleet.get(plain.plant)
+    return None if plant is None or impossible(plant, fields[2:-2]) else Reading(*fields[:-1])
+
+
+def _field_name(key: str) -> str:
+    return key if len(key) > 40 else _own_spelling(key)
+
+
+@lru_cache(maxsize=1024)
+def _own_spelling(key: str) -> str:
+    return _FIELDS.get(name_key(key), key)
+
+
+def _record(fields: dict[str, Any], plant: Plant, time: dt.datetime) -> tuple[Record, list[str]]:
+    if fields.get("kind") is not None:
+        value, for_date = _number("value", fields.get("value")), _date(fields.get("for_date"))
+        return checked_event(plant, time, str(fields["kind"]), value, for_date), []
+    values: list[float | None] = []
+    reasons = {}
+    for name in MEASUREMENTS:
+        try:
+            values.append(_number(name, fields.get(name)))
+        except Unusable as reason:
+            values.append(None)
+            reasons[name] = str(reason)
+    reasons |= impossible(plant, values)
+    earlier = fields["invalid"] if isinstance(fields.get("invalid"), list) else []
+    reading = reading_without(plant, time, values, [*reasons, *earlier])
+    return reading, [*reasons.values(), *_misnamed(fields)]
+
+
+def _misnamed(fields: dict[str, Any]) -> list[str]:
+    """Object to `power_kw` in place of `power_w`. A sender's other fields are its own affair."""
+    unknown = {key.lower().rpartition("_")[0] or key.lower(): key for key in fields}
+    return [
+        f"field {quoted(unknown[stem])} is unknown: send {name}, in that unit"
+        for name in MEASUREMENTS
+        if name not in fields and (stem := name.rpartition("_")[0]) in unknown
+    ]
+
+
+def _time(text: object, now: dt.datetime) -> dt.datetime:
+    if text is None:
+        raise Unusable("time is missing")
+    try:
+        time = dt.datetime.fromisoformat(str(text).strip())
+    except ValueError:
+        raise Unusable(f"time {quoted(text)} is not like 2024-05-01T12:10:00+02:00") from None
+    offset = time.utcoffset()
+    if offset is None or offset % dt.timedelta(minutes=1):
+        raise Unusable(f"time {quoted(text)} needs an offset, such as Z or +02:00")
+    check_time(time, now)
+    return time
+
+
+def _date(text: object) -> dt.date | None:
+    try:
+        return None if text is None else dt.date.fromisoformat(str(text))
+    except ValueError:
+        raise Unusable(f"for_date {quoted(text)} is not like 2024-05-01") from None
+
+
+def _number(name: str, value: object) -> float | None:
+    try:
+        return None if value is None or value == "" else float(str(value))
+    except ValueError:
+        raise Unusable(f"{name} {quoted(value)} is not a number") from None
