@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from pvwatch_models.errors import InputError
+
 DAYS_A_YEAR = 365.25
 #: The year is kept in half months.
 PERIODS = 24
@@ -45,6 +47,8 @@ class SeasonalMean:
 
     def add(self, date: dt.date, value: float) -> None:
         """Learn one day's value. Give the days in order."""
+        if not np.isfinite(value):
+            raise InputError(f"The value of {date} is {value}. Leave out the days that have none.")
         period = int(_day_of_year(date) * PERIODS / DAYS_A_YEAR)
         self.counts[period] = min(self.counts[period] + 1, PERIOD_MEMORY_DAYS)
         self.means[period] += (float(value) - self.means[period]) / self.counts[period]

@@ -126,7 +126,7 @@ class Adviser(Struct):
         self, tomorrow: dt.date, cost: float, net_gain: float, rain_first: float, dirty: bool
     ) -> str:
         worth = (
-            f"costs {_money(cost)}, and gains {_money(net_gain)} net"
+            f"costs {money(cost)}, and gains {money(net_gain)} net"
             f" against waiting {PLANNING_DAYS} days more"
         )
         if self.wash_on == tomorrow:
@@ -134,10 +134,10 @@ class Adviser(Struct):
         if self.wash_on:
             return f"a wash on {_day(self.wash_on)} {worth}, unless rain comes first."
         if rain_first >= RAIN_FIRST_CHANCE:
-            return f"rain is likely to clean it before a wash at {_money(cost)} pays."
+            return f"rain is likely to clean it before a wash at {money(cost)} pays."
         if dirty:
-            return f"a wash at {_money(cost)} will not pay for months."
-        return f"that is too little or too unsure to spend {_money(cost)} on."
+            return f"a wash at {money(cost)} will not pay for months."
+        return f"that is too little or too unsure to spend {money(cost)} on."
 
 
 def _cleaned_by(rain_mm: float, dirt: Dirt) -> float:
@@ -158,7 +158,7 @@ def _forecast_mm(forecasts: Sequence[Event], tomorrow: dt.date) -> dict[int, flo
 def _state(dirt: Dirt, lost_per_day: float) -> str:
     return (
         f"Dirt takes {max(dirt.loss, 0):.1%} (±{100 * 1.645 * dirt.loss_sd:.1f}) of the output,"
-        f" worth {_money(lost_per_day)} a day, and grows {max(dirt.rate_per_day, 0):.2%} a day: "
+        f" worth {money(lost_per_day)} a day, and grows {max(dirt.rate_per_day, 0):.2%} a day: "
     )
 
 
@@ -169,7 +169,7 @@ def _forecast_note(forecast_mm: dict[int, float], tomorrow: dt.date) -> str:
     return f" {rain_mm:g} mm of rain is forecast for {_day(tomorrow + dt.timedelta(days=day))}."
 
 
-def _money(amount: float) -> str:
+def money(amount: float) -> str:
     return f"{amount:,.0f}" if abs(amount) >= 10 else f"{amount:.2f}"
 
 

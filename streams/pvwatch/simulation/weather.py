@@ -116,12 +116,14 @@ class Weather:
         since_h = self.hour - self.daily_rain_hour[self.day]
         half_h = self.interval_minutes / 120
         wet_h = np.clip(since_h + half_h, 0, RAIN_HOURS) - np.clip(since_h - half_h, 0, RAIN_HOURS)
-        return np.asarray(self.daily_rain_mm[self.day] * wet_h / RAIN_HOURS)
+        # A gauge counts whole tips of its bucket, and carries the remainder over.
+        tipped_mm = np.cumsum(self.daily_rain_mm[self.day] * wet_h / RAIN_HOURS).round(1)
+        return np.diff(tipped_mm, prepend=0)
 
     def _light(self, seconds: Floats) -> tuple[Floats, Floats]:
         """Return 1 where the sun is up, and the irradiance on an array that faces south."""
         times = pd.to_datetime(seconds, unit="s", utc=True)
-        sun = pvlib.solarposition.ephemeris(times, self.climate.latitude, self.climate.longitude)
+        sun = pvlib.solarposition.spa_python(times, self.climate.latitude, self.climate.longitude)
         zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
         clear = pvlib.clearsky.simplified_solis(90 - zenith)
         plane = pvlib.irradiance.get_total_irradiance(

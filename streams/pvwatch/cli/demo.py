@@ -1,0 +1,55 @@
+"""`pvwatch demo`."""
+
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="A new folder for the results.  [default: a temporary one]"
+        ),
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            envvar="PVWATCH_PORT",
+            min=0,
+            max=65_535,
+            help="The page's port.  [default: 8000, or any free one if that is taken]",
+        ),
+    ] = None,
+) -> None:
+    """Run a simulated fleet through the engine; in a terminal, serve the page too."""
+    from pvwatch.replay.pool import default_jobs, load_blas_with_one_thread
+
+    if out and out.is_dir() and any(out.iterdir()):
+        raise typer.BadParameter(f"{out} is not empty. Name a new folder.", param_hint="--out")
+    print("Simulating a fleet, and streaming it through the engine...", file=sys.stderr)
+    load_blas_with_one_thread()
+
+    from pvwatch.replay.run import replay
+    from pvwatch.replay.summary import print_summary
+    from pvwatch.simulation.story import Story
+
+    story = Story()
+    out = out or Path(tempfile.mkdtemp(prefix="pvwatch-demo-"))
+    replay(story.records(), story.fleet, out, jobs=default_jobs(story.fleet), simulated=True)
+    print_summary(out)
+    folder = shlex.quote(str(out))
+    print("\nThe data is simulated. The findings are the engine's, from the telemetry alone.")
+    print(f"To plan the washes: pvwatch schedule {folder}")
+    print(f"To see the page:    pvwatch serve {folder}")
+    if sys.stdout.isatty():
+        from pvwatch.web import server
+
+        server.serve(out, "127.0.0.1", port)

@@ -1,0 +1,1 @@
+"""A crew's plan of washes, made from each plant's newest advice."""
