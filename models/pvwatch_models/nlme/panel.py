@@ -56,4 +56,5 @@ class Panel:
 def lag(values: Floats) -> Floats:
     """Return each slot's predecessor. A day's first slot gets a finite value of no meaning."""
     flat = values.ravel()
-    return np.concatenate((flat[:1], flat[:-1])).reshape(values.shape)
+    shifted: Floats = np.concatenate((flat[:1], flat[:-1]))
+    return shifted.reshape(values.shape)
