@@ -1,0 +1,149 @@
+"""Failure and repair rates from observed outages, and the availability they foretell.
+
+Times to failure and to repair are exponential, on a clock that runs in daylight. Only outages that
+last `shortest_h` are seen. Such an outage lasts that long plus an exponential time with the same
+repair rate μ, and it is the share exp(−μ·shortest_h) of all failures; both rates allow for this.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr, bdtrc, gammaincinv
+
+from pvwatch_models.reliability.checks import Floats, check_range
+
+CONFIDENCE = 0.9
+TAILS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
+#: With fewer outages, a rate's interval spans more than a factor of three.
+FEW_OUTAGES = 10
+#: The chance of wrongly setting any plant apart from a site whose plants all fail alike.
+UNLIKE_CHANCE = 0.01
+#: The sun is up for half the year, wherever the plant stands.
+YEAR_DAYLIGHT_H = 365.25 * 12
+#: Enough to place an interval's ends within about 2%.
+DRAWS = 10_000
+#: Past this, nearly all outages would be too short to see, and their number is anyone's guess.
+MAX_HIDDEN_FACTOR = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutageRecord:
+    """What was seen of one plant, in hours of daylight."""
+
+    up_h: float
+    outage_h: float
+    outages: int
+    #: The shortest outage that can be seen.
+    shortest_h: float = 0
+    #: Whether the last outage is still going on, so that it counts as no repair.
+    ongoing: bool = False
+
+    def __post_init__(self) -> None:
+        for field in ("up_h", "outage_h", "outages", "shortest_h"):
+            check_range(field, getattr(self, field), 0)
+
+
+class Estimate(NamedTuple):
+    """A value and its 90% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Rates for an hour of daylight, and next year. None where the outages seen cannot tell."""
+
+    #: Outages long enough to be seen.
+    outage_rate_per_h: Estimate | None = None
+    #: All failures, the short ones included.
+    failure_rate_per_h: Estimate | None = None
+    repair_rate_per_h: Estimate | None = None
+    #: The share of next year's daylight with no outage long enough to be seen. Its interval holds
+    #: the year's own luck as well as our doubt of the rates.
+    availability: Estimate | None = None
+
+
+def estimate_outlook(records: Sequence[OutageRecord]) -> Outlook:
+    """Estimate the rates that these plants share, and what one of them may expect next year.
+
+    Values are maximum likelihood. Intervals are quantiles under Jeffreys' priors, which for these
+    distributions are confidence intervals too, or nearly so.
+    """
+    up_h = np.array([record.up_h for record in records], dtype=float)
+    if up_h.sum() == 0:
+        return Outlook()
+    outages = sum(record.outages for record in records)
+    low, high = gammaincinv(outages + 0.5, TAILS) / up_h.sum()
+    seen = Estimate(float(outages / up_h.sum()), float(low) if outages else 0.0, float(high))
+    repairs = outages - sum(record.ongoing for record in records)
+    excess_h = sum(max(r.outage_h - r.outages * r.shortest_h, 0) for r in records)
+    if repairs <= 0 or excess_h == 0:
+        return Outlook(seen)
+
+    # A fixed seed: the same records must always give the same report.
+    rng = np.random.default_rng(0)
+    seen_rates = _with_draws(outages, rng.gamma(outages + 0.5, size=DRAWS)) / up_h.sum()
+    repair_rates = _with_draws(repairs, rng.gamma(repairs, size=DRAWS)) / excess_h
+    shortest_h = float(np.average([record.shortest_h for record in records], weights=up_h))
+    hidden = np.exp(np.minimum(repair_rates * shortest_h, 2 * np.log(MAX_HIDDEN_FACTOR)))
+    knowable = _estimate(hidden).high < MAX_HIDDEN_FACTOR
+    return Outlook(
+        outage_rate_per_h=seen,
+        failure_rate_per_h=_estimate(seen_rates * hidden) if knowable else None,
+        repair_rate_per_h=_estimate(repair_rates),
+        availability=_estimate(_next_year(seen_rates, repair_rates, shortest_h, rng)),
+    )
+
+
+def pool_site(records: Mapping[str, OutageRecord]) -> dict[str, tuple[str, ...]]:
+    """Return, for each plant of a site, the plants from whose records to estimate its rates.
+
+    A plant shares the site's record if at the site's rate it would have few outages. Going by its
+    own count would leave just the unlucky ones alone, with intervals that miss. A plant that fails
+    clearly more or less often than the others stands alone, and does not colour their rates.
+    """
+    alike = {plant: record for plant, record in records.items() if record.up_h > 0}
+    while len(alike) > 1 and (odd := _odd_one_out(alike)) is not None:
+        del alike[odd]
+    outages = sum(record.outages for record in alike.values())
+    up_h = sum(record.up_h for record in alike.values())
+    pool = tuple(alike)
+    return {
+        plant: pool if plant in alike and outages * record.up_h < FEW_OUTAGES * up_h else (plant,)
+        for plant, record in records.items()
+    }
+
+
+def _odd_one_out(records: Mapping[str, OutageRecord]) -> str | None:
+    outages = np.array([record.outages for record in records.values()], dtype=int)
+    up_h = np.array([record.up_h for record in records.values()])
+    total, share = outages.sum(), up_h / up_h.sum()
+    tail = np.minimum(bdtr(outages, total, share), bdtrc(outages - 1, total, share))
+    if 2 * len(records) * tail.min() >= UNLIKE_CHANCE:
+        return None
+    return list(records)[int(tail.argmin())]
+
+
+def _next_year(
+    seen_rates: Floats, repair_rates: Floats, shortest_h: float, rng: np.random.Generator
+) -> Floats:
+    long_run = 1 / (1 + seen_rates * (shortest_h + 1 / repair_rates))
+    outages = rng.poisson(seen_rates * long_run * YEAR_DAYLIGHT_H)
+    down_h = outages * shortest_h + rng.gamma(outages) / repair_rates
+    # Scaled by the hours up, not the year's: a plant that is down cannot fail again.
+    years = 1 / (1 + down_h / (long_run * YEAR_DAYLIGHT_H))
+    return _with_draws(long_run[0], years[1:])
+
+
+def _with_draws(value: float, draws: Floats) -> Floats:
+    """Put the estimate before its draws, so that one formula carries both."""
+    return np.append(value, draws)
+
+
+def _estimate(values: Floats) -> Estimate:
+    low, high = np.quantile(values[1:], TAILS)
+    return Estimate(float(values[0]), float(low), float(high))
