@@ -2,6 +2,7 @@
 
 import datetime as dt
 import sqlite3
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,8 @@ from pvwatch.telemetry.records import Event, Rejected
 
 T = TypeVar("T", bound=Struct)
 Dated = TypeVar("Dated", Daily, Advice, Refit)
+
+READABLE = TABLES | {"refits": Refit}
 
 _DATED_TABLES = {Daily: "daily", Advice: "advice", Refit: "refits"}
 _KEYS = {"alarms": "plant, opened, kind", "rejected": "source, line, body"}
@@ -57,8 +60,8 @@ class Store:
         return list(self._rows(Refit, "refits", plant))
 
     def table(self, name: str, plant: str | None = None) -> Iterator[Struct]:
-        """Yield one of `rows.TABLES` without holding it in memory."""
-        return self._rows(TABLES[name], name, plant)
+        """Yield one of the `READABLE` tables without holding it in memory."""
+        return self._rows(READABLE[name], name, plant)
 
     def latest(self, kind: type[Dated], plant: str, count: int = 1) -> list[Dated]:
         """Return a plant's last `count` daily rows, pieces of advice or refits."""
@@ -85,10 +88,10 @@ class Store:
         return bool(self._sql.execute("SELECT 1 FROM notes WHERE name = 'simulated'").fetchone())
 
     @property
-    def replays(self) -> int:
-        """How many replays have finished in this folder."""
-        found = self._sql.execute("SELECT value FROM notes WHERE name = 'replays'").fetchone()
-        return int(found[0]) if found else 0
+    def revision(self) -> str | None:
+        """A mark that changes with every finished replay, and is None before the first."""
+        found = self._sql.execute("SELECT value FROM notes WHERE name = 'revision'").fetchone()
+        return str(found[0]) if found else None
 
     def _rows(self, kind: type[T], table: str, plant: str | None) -> Iterator[T]:
         order = f"ORDER BY {_KEYS.get(table, 'plant, date')}"
@@ -111,7 +114,7 @@ class WritableStore(Store):
             yield cls(connection)
 
     def commit(self) -> None:
-        self._put("notes", "replays", self.replays + 1)
+        self._put("notes", "revision", uuid.uuid4().hex)
         self._sql.commit()
 
     def mark_simulated(self) -> None:

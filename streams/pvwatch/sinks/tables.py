@@ -1,6 +1,7 @@
 """The result tables as CSV."""
 
 import csv
+import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,6 +24,8 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Mapping[str, C
 
 
 def _inert(cell: Cell) -> Cell:
+    if isinstance(cell, dict):
+        cell = json.dumps(cell)
     return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
 
 

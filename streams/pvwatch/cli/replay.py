@@ -1,0 +1,65 @@
+"""`pvwatch replay`."""
+
+import datetime as dt
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pvwatch.cli.options import EventsFile, Files, FleetFile, MappingFile
+
+app = typer.Typer()
+
+#: How `pvwatch simulate` begins its fleet file.
+_SIMULATED = b"# Simulated by pvwatch"
+
+
+@app.command()
+def replay(
+    files: Files,
+    fleet_file: FleetFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")],
+    events: EventsFile = None,
+    mapping: MappingFile = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=256,
+            help="Processes to use; any number gives the same results."
+            "  [default: the cores, if the fleet can use them]",
+        ),
+    ] = None,
+) -> None:
+    """Run files through the engine, and write the result tables.
+
+    Run again with newer files and the same DIR, it carries on.
+    """
+    from pvwatch.replay.pool import default_jobs, load_blas_with_one_thread
+
+    load_blas_with_one_thread()
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from pvwatch.replay import run
+    from pvwatch.replay.summary import print_summary, with_progress
+    from pvwatch.telemetry.files import read_records
+    from pvwatch.telemetry.fleet import load_fleet
+
+    fleet = load_fleet(fleet_file)
+    simulated = fleet_file.is_file() and fleet_file.read_bytes().startswith(_SIMULATED)
+    stream = read_records(files, fleet, now=dt.datetime.now(dt.UTC), events=events, mapping=mapping)
+    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    try:
+        with bar:
+            records = with_progress(stream, bar)
+            run.replay(records, fleet, out, jobs=jobs or default_jobs(fleet), simulated=simulated)
+    except KeyboardInterrupt:
+        print(f"pvwatch: interrupted. Any earlier results in {out} are whole.", file=sys.stderr)
+        raise
+    print_summary(out)
+    where = f"The tables are in {out}. To see them: pvwatch serve {shlex.quote(str(out))}"
+    print("", *stream.account(), where, sep="\n", file=sys.stderr)

@@ -1,0 +1,108 @@
+"""Runs records through the engine into a results folder, whole or not at all."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pvwatch.engine.plant import Tick
+from pvwatch.replay.dispatch import Dispatcher, Input
+from pvwatch.replay.pool import executor
+from pvwatch.sinks.store import WritableStore
+from pvwatch.sinks.tables import exporting
+from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.records import Event, Located, Reading, Rejected
+from pvwatch_models.errors import InputError
+
+#: Bounds memory, at about 100 MB, when one day of a large fleet holds more records than this.
+MAX_BATCH_RECORDS = 200_000
+
+_DAY_S = 86_400
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
+
+
+@dataclass
+class _Seen:
+    plants: set[str] = field(default_factory=set)
+    newest_s: float = 0
+    reading: bool = False
+    first_rejected: Rejected | None = None
+
+    @property
+    def newest(self) -> dt.datetime:
+        return _EPOCH + dt.timedelta(seconds=self.newest_s)
+
+
+def replay(
+    records: Iterable[Located | Rejected | Tick],
+    fleet: Mapping[str, Plant],
+    out: Path,
+    *,
+    jobs: int = 1,
+    simulated: bool = False,
+) -> None:
+    """Carry on from what `out` holds through `records`, and write its tables anew.
+
+    The results are the same for any number of `jobs`. `simulated` has the page say so. If this
+    fails or is interrupted, `out` stays as it was.
+    """
+    with WritableStore.open(out) as store:
+        seen = _Seen()
+        with executor(jobs) as pool:
+            dispatcher = Dispatcher(fleet, store, pool)
+            for batch in _batches(records, store, seen):
+                dispatcher.submit(seen.newest.date(), batch)
+            _require_something_usable(seen, store)
+            dispatcher.submit(seen.newest.date(), _ends(fleet, seen))
+            dispatcher.finish()
+        store.put_fleet(fleet)
+        if simulated:
+            store.mark_simulated()
+        with exporting(store, out):
+            store.commit()
+
+
+def _batches(
+    records: Iterable[Located | Rejected | Tick], store: WritableStore, seen: _Seen
+) -> Iterator[Mapping[str, list[Input]]]:
+    """Yield inputs by plant, a UTC day at a time, and store what the reader set aside."""
+    batch: dict[str, list[Input]] = defaultdict(list)
+    size = 0
+    for each in records:
+        if isinstance(each, Rejected):
+            store.put([each])
+            seen.first_rejected = seen.first_rejected or each
+            continue
+        record = each.record if isinstance(each, Located) else each
+        time_s = record.time.timestamp()
+        if size >= MAX_BATCH_RECORDS or time_s // _DAY_S > seen.newest_s // _DAY_S:
+            yield batch
+            batch, size = defaultdict(list), 0
+        batch[record.plant].append(each)
+        size += 1
+        seen.plants.add(record.plant)
+        seen.newest_s = max(seen.newest_s, time_s)
+        seen.reading = seen.reading or isinstance(record, Reading)
+    yield batch
+
+
+def _require_something_usable(seen: _Seen, store: WritableStore) -> None:
+    """Events alone will do for a folder that has results, unless the readings were refused."""
+    first = seen.first_rejected
+    if seen.reading or (seen.plants and store.revision and first is None):
+        return
+    if first is None:
+        raise InputError("the input holds no readings, so nothing was written.")
+    place = first.source if first.line is None else f"{first.source}, line {first.line}"
+    raise InputError(f"no reading was usable, so nothing was written. {place}: {first.reason}")
+
+
+def _ends(fleet: Mapping[str, Plant], seen: _Seen) -> dict[str, list[Input]]:
+    """Mark the end of the data for each plant seen, and for its peers, whom its site waits for."""
+    sites = {fleet[id].site for id in seen.plants} - {None}
+    return {
+        id: [Event(id, seen.newest, "end")]
+        for id, plant in fleet.items()
+        if id in seen.plants or plant.site in sites
+    }
