@@ -20,7 +20,8 @@ Floats = NDArray[np.float64]
 #: Standard test conditions, at which a datasheet's values hold.
 STC_WM2, STC_C = 1000.0, 25.0
 ZERO_C_K = 273.15
-_VOLTS_PER_KELVIN = 8.617333262e-5
+#: k / q, rounded as Prajapat et al. round them.
+_VOLTS_PER_KELVIN = 1.38e-23 / 1.602e-19
 #: No cell opens under 0.2 V or, even with three junctions, over 3.5 V.
 _CELL_VOLTS = (0.2, 3.5)
 #: Per kelvin. Real coefficients are under half of this; larger ones were given in % or mV.
@@ -39,7 +40,8 @@ class Circuit(NamedTuple):
 
 
 def thermal_voltage(cells: int, temp_c: ArrayLike) -> Floats:
-    return cells * _VOLTS_PER_KELVIN * (np.asarray(temp_c, dtype=float) + ZERO_C_K)
+    kelvin: Floats = np.asarray(temp_c, dtype=float) + ZERO_C_K
+    return cells * _VOLTS_PER_KELVIN * kelvin
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,8 @@ def _near_names(name: str, names: list[str]) -> list[str]:
 
 def _check_datasheet(voc_v: float, isc_a: float, cells: int, ki: float, kv: float) -> None:
     _require("the number of cells in series", cells, 1, 10_000, "")
-    _require(f"Voc, for {cells} cells in series,", voc_v, *(cells * v for v in _CELL_VOLTS), "V")
+    lowest, highest = (cells * volts for volts in _CELL_VOLTS)
+    _require(f"Voc, for {cells} cells in series,", voc_v, lowest, highest, "V")
     _require("Isc", isc_a, 1e-3, 1e3, "A")
     _require("Ki", ki, -_LARGEST_DRIFT / 4 * isc_a, _LARGEST_DRIFT / 4 * isc_a, "A/K")
     _require("Kv", kv, -_LARGEST_DRIFT * voc_v, 0, "V/K")

@@ -27,7 +27,7 @@ class Network:
     def current(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike) -> Floats:
         inputs = np.stack(np.broadcast_arrays(irradiance_wm2, temp_c, voltage_v), axis=-1)
         current: Floats = self._regressor.predict(inputs.reshape(-1, 3))[:, 0]
-        return np.maximum(current, 0).reshape(inputs.shape[:-1])
+        return np.maximum(current, 0).reshape(inputs.shape[:-1])[()]
 
 
 def sample_conditions(module: Module, points: int, seed: int) -> tuple[Floats, Floats, Floats]:

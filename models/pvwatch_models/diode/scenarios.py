@@ -4,14 +4,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from pvwatch_models.diode.circuits import Model
 from pvwatch_models.diode.modules import STC_C, STC_WM2, Floats
 from pvwatch_models.diode.surrogate import Surrogate
-
-#: How far light warms a module above the air, in K for each W/m².
-_WARMING = 0.03
+from pvwatch_models.expected.weather import HEATING_K_PER_WM2
 
 
 class Scenario(NamedTuple):
@@ -52,11 +50,11 @@ def recorded_day() -> Scenario:
     year, _ = pvlib.iotools.read_tmy3(Path(pvlib.__path__[0], "data", "723170TYA.CSV"))
     day = year[(year.index.month == 6) & (year.index.day == 18)]
     light = day["ghi"].to_numpy(dtype=float)
-    return Scenario(1.0, light, cell_temperature(light, day["temp_air"]))
+    return Scenario(1.0, light, cell_temperature(light, day["temp_air"].to_numpy(dtype=float)))
 
 
-def cell_temperature(irradiance_wm2: ArrayLike, ambient_temp_c: ArrayLike) -> Floats:
-    return np.asarray(ambient_temp_c, dtype=float) + _WARMING * np.asarray(irradiance_wm2, float)
+def cell_temperature(irradiance_wm2: Floats, ambient_temp_c: Floats) -> Floats:
+    return ambient_temp_c + HEATING_K_PER_WM2 * irradiance_wm2
 
 
 def respond(model: Model, scenario: Scenario, fixed_v: float) -> Response:

@@ -51,7 +51,7 @@ class _Knee(NamedTuple):
         z = (k0 + k1 * voltage + (k2 + k3 * voltage + k4 * light) * light) / kelvin
         z += k5 + k6 * kelvin + k7 * light
         z[z.real > self.limit] = self.limit
-        return np.log(1 + np.exp(z))
+        return np.asarray(np.log(1 + np.exp(z)))
 
 
 class _Curves(NamedTuple):
@@ -74,7 +74,7 @@ class _Curves(NamedTuple):
             total *= kelvin
             total += (b0 + b1 * kelvin + b2 * v + b3 * g) * g + b4 * v
             np.maximum(total, 0, out=out)
-        return result
+        return result[()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,8 @@ class Surrogate:
         return self._curves.current(*self._checked(irradiance_wm2, temp_c, voltage_v))
 
     def power(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike) -> Floats:
-        return self.current(irradiance_wm2, temp_c, voltage_v) * np.asarray(voltage_v, dtype=float)
+        volts: Floats = np.asarray(voltage_v, dtype=float)
+        return volts * self.current(irradiance_wm2, temp_c, volts)
 
     def current_slopes(
         self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike
@@ -121,7 +122,7 @@ class Surrogate:
 
     def maximum_power_point(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> OperatingPoint:
         light, heat, _ = self._checked(irradiance_wm2, temp_c, 0.0)
-        voltage = (_vmp_terms(light.ravel(), heat.ravel()) @ self._vmp).reshape(light.shape)
+        voltage = (_vmp_terms(light.ravel(), heat.ravel()) @ self._vmp).reshape(light.shape)[()]
         return OperatingPoint(voltage, self._curves.current(light, heat, voltage))
 
     def _checked(self, *given: ArrayLike) -> list[Floats]:
@@ -151,7 +152,7 @@ def fit_surrogate(module: Module) -> Surrogate:
 
     photocurrent, saturation, series, shunt, diode_v = circuit
     # With no series resistance z is minus infinity. Any far place does as well: W is then exp.
-    series = np.maximum(series, 1e-3 * diode_v / photocurrent.max())
+    series = np.maximum(series, 1e-3 * diode_v.min() / photocurrent.max())
     width = diode_v * (1 + series / shunt)
     z = np.log(saturation * series / width) + (voltage + series * photocurrent) / width
     over_kelvin = [x / kelvin for x in (1, voltage, light, voltage * light, light**2)]

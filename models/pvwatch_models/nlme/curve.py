@@ -15,7 +15,10 @@ from pvwatch_models.nlme.linear import Variance
 from pvwatch_models.nlme.panel import Floats, columns
 
 NAMES = ("alpha0", "alpha1", "alpha2", "beta0", "beta1", "beta2", "gamma")
+_NUMBER = (float, int)
 _WITHOUT_DUST = [0, 1, 3, 4, 6]
+#: A 2 × 2 factor, the log decay and the power.
+_VARIANCE_VALUES = 6
 
 # Plain maximum likelihood serves a live plant badly in two ways. Where power simply follows light,
 # the logistic term is not identified and runs away. And dust, which rises through each day, gets
@@ -60,6 +63,12 @@ class Curve:
     ) -> Floats: ...
     def predict(self, step: Any, log_irradiance: Any, dust: Any = 0.0) -> Any:
         """Return the log of cumulative power on a new day, which has no random effects yet."""
+        if not (
+            isinstance(step, _NUMBER)
+            and isinstance(log_irradiance, _NUMBER)
+            and isinstance(dust, _NUMBER)
+        ):
+            step, log_irradiance, dust = map(np.asarray, (step, log_irradiance, dust))
         level = self.alpha0 + self.alpha1 * log_irradiance + self.alpha2 * dust
         exponent = self.beta0 + self.beta1 * log_irradiance + self.beta2 * dust - self.gamma * step
         if isinstance(exponent, float):
@@ -92,7 +101,7 @@ def fit_curve(
     used = _WITHOUT_DUST if dust is None else list(range(len(NAMES)))
     limits = replace(_LIMITS, prior=Prior(_PRIOR_MEAN[used], _PRIOR_SD[used]))
     estimate = None
-    if start is not None and start.variance:
+    if start is not None and len(start.variance) == _VARIANCE_VALUES:
         with contextlib.suppress(FitError):
             estimate = _from_curve(model, start, used, limits)
     estimate = estimate or fit_afresh(model, limits)

@@ -50,11 +50,10 @@ class Panel:
 
     def spread(self, column: Floats) -> Floats:
         """Lay a flat column out as (days, slots)."""
-        return column[self._source]
+        return np.take(column, self._source)
 
 
 def lag(values: Floats) -> Floats:
     """Return each slot's predecessor. A day's first slot gets a finite value of no meaning."""
     flat = values.ravel()
-    shifted: Floats = np.concatenate((flat[:1], flat[:-1]))
-    return shifted.reshape(values.shape)
+    return np.concatenate((flat[:1], flat[:-1])).reshape(values.shape)
