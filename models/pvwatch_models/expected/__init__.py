@@ -1,0 +1,11 @@
+"""What a healthy plant makes in given weather.
+
+Power is in any one unit, best a share of the plant's capacity. Each model's `power` takes a
+`scale`: the plant's present performance, dirt included, relative to the one it was fitted at.
+"""
+
+from pvwatch_models.expected.network import Network, fit_network
+from pvwatch_models.expected.physical import Physical, fit_physical
+from pvwatch_models.expected.weather import Weather
+
+__all__ = ["Network", "Physical", "Weather", "fit_network", "fit_physical"]

@@ -1,0 +1,65 @@
+"""The inputs of the expected-power models, for one reading or for many."""
+
+from dataclasses import dataclass, fields
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+#: A float, or an array of them. The models use plain arithmetic, so one formula serves both.
+Values = Any
+
+#: Crystalline silicon loses this share of its power for each kelvin above 25 °C.
+TEMPERATURE_COEFFICIENT = 0.004
+#: How far an open-rack module runs above the air.
+HEATING_K_PER_WM2 = 0.03
+
+
+@dataclass(slots=True)
+class Weather:
+    """Floats for one reading, or arrays or Series of one length. NaN is a missing value."""
+
+    #: Time of day, 0 to 24, on a clock without summer time.
+    hour: Values
+    irradiance_wm2: Values
+    #: The change since the reading before: it stands for thermal lag and for broken cloud.
+    irradiance_change_wm2: Values = 0.0
+    ambient_temp_c: Values = nan
+    module_temp_c: Values = nan
+    inverter_temp_c: Values = nan
+    wind_speed_ms: Values = nan
+    #: Hours since any fixed moment, such as commissioning.
+    operating_h: Values = nan
+
+    def __getitem__(self, rows: Any) -> "Weather":
+        """Return the chosen rows, with every field an array."""
+        columns = (np.asarray(getattr(self, field.name), dtype=float) for field in fields(self))
+        return Weather(*(column[rows] for column in np.broadcast_arrays(*columns)))
+
+
+def filled(value: Values, default: Values) -> Values:
+    """Return `value`, with `default` wherever it is missing."""
+    if isinstance(value, float):
+        return value if value == value else default
+    return np.where(np.isnan(value), default, value)
+
+
+def complete_rows(weather: Weather, power: ArrayLike, *more: ArrayLike) -> tuple[Any, ...]:
+    """Return the arguments as arrays, cut to the rows that have light, an hour and power."""
+    weather = weather[:]
+    columns = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in (power, *more)))
+    rows = (weather.irradiance_wm2 > 0) & np.isfinite(weather.hour + sum(columns))
+    return (weather[rows], *(column[rows] for column in columns))
+
+
+def corrected_irradiance(irradiance_wm2: Values, module_temp_c: Values) -> Values:
+    """Return the irradiance in suns, less what the module's temperature costs."""
+    return irradiance_wm2 / 1000 * (1 - TEMPERATURE_COEFFICIENT * (module_temp_c - 25))
+
+
+def module_temperature(weather: Weather, usual_ambient_c: float = 25.0) -> Values:
+    """Return the module's temperature: measured, or else estimated from the air's."""
+    ambient_c = filled(weather.ambient_temp_c, usual_ambient_c)
+    return filled(weather.module_temp_c, ambient_c + HEATING_K_PER_WM2 * weather.irradiance_wm2)

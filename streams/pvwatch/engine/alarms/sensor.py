@@ -1,0 +1,45 @@
+"""A sensor or a logger's clock that cannot be trusted."""
+
+import numpy as np
+from msgspec import Struct
+
+from pvwatch.engine.alarms.book import Alarms
+from pvwatch.engine.alarms.evidence import Review
+from pvwatch.telemetry.plant import Plant
+
+#: A clock that has kept its new time for this many days with data is taken to be right.
+CLOCK_DAYS = 7
+
+
+class Sensor(Struct, tag="sensor"):
+    """One alarm for the plant, which names every measurement at fault."""
+
+    faults: dict[str, str] = {}
+    clock_days: int = 0
+
+    def review(self, plant: Plant, review: Review, alarms: Alarms) -> None:
+        day = review.day
+        if not len(day.rows):
+            return
+        # A sensor that sends nothing has not recovered.
+        mute = {
+            name: fault
+            for name, fault in self.faults.items()
+            if name != "time" and np.isnan(day.rows[name]).all() and not review.acknowledged
+        }
+        self.faults = mute | day.sensor_faults
+        clock_h = day.after.sky.clock_h
+        self.clock_days = (
+            CLOCK_DAYS if clock_h != day.before.sky.clock_h else max(self.clock_days - 1, 0)
+        )
+        if clock_h and self.clock_days:
+            self.faults["time"] = f"has jumped {clock_h:+g} h against the sun"
+
+        if not self.faults:
+            alarms.close("sensor", review.time)
+        elif "sensor" in alarms or not day.maintenance.any():
+            found = "; ".join(f"{name} {fault}" for name, fault in sorted(self.faults.items()))
+            detail = (
+                f"{plant.id}: {found}. Check the sensor, its cable and the logger, not the array."
+            )
+            alarms.keep("sensor", "sensor", review.time, None, detail)

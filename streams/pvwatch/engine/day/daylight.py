@@ -1,0 +1,97 @@
+"""When a plant has daylight, and whether its logger's clock agrees."""
+
+import datetime as dt
+from math import cos, pi, radians, sin
+
+import numpy as np
+from msgspec import Struct
+
+from pvwatch.engine.calendar import HOUR_S, calendar_of
+from pvwatch.engine.day.runs import Array, Mask
+from pvwatch.telemetry.plant import Plant
+
+#: Daylight is told in slots of ten minutes of standard time.
+SLOTS = 144
+SLOT_HOURS = (np.arange(SLOTS) + 0.5) * 24 / SLOTS
+#: Until its own days tell better, a plant is taken to be lit from 7 to 17.
+USUAL_DAYLIGHT = np.abs(SLOT_HOURS - 12) < 5
+RECENT_DAYS = 10
+#: A slot is daylight when it was lit on this share of recent days: clouds darken the edges.
+LIT_SHARE = 0.3
+#: Many inverters and their loggers sleep until the sun is this high.
+SUNRISE_DEG = 3.0
+#: Clouds move dawn and dusk apart or together; only a clock moves both this far one way.
+CLOCK_JUMP_H = 0.7
+
+
+class Sky(Struct, frozen=True, array_like=True):
+    """The lit slots of recent days, by the sun's time, and how far the logger's clock is ahead."""
+
+    lit: tuple[bytes, ...] = ()
+    clock_h: float = 0.0
+
+    def usual(self) -> Mask | None:
+        if not self.lit:
+            return None
+        days = np.unpackbits(np.frombuffer(b"".join(self.lit), "u1")).reshape(-1, SLOTS)
+        return np.asarray(days.mean(axis=0) >= LIT_SHARE)
+
+    def after(self, lit: Mask, clock_h: float) -> "Sky":
+        if not lit.any():
+            return self
+        return Sky(
+            (*self.lit, np.packbits(_moved(lit, -clock_h)).tobytes())[-RECENT_DAYS:], clock_h
+        )
+
+
+def slot_of(hour: Array) -> np.ndarray:
+    return (hour * SLOTS / 24).astype(int) % SLOTS
+
+
+def daylight(plant: Plant, date: dt.date, sky: Sky, today: Mask = USUAL_DAYLIGHT) -> Mask:
+    """Return the day's daylight slots: by the sun, else by recent days, else `today`."""
+    if plant.latitude is not None and plant.longitude is not None:
+        zone_h = calendar_of(plant.timezone).standard_offset_s / HOUR_S
+        solar_hours = SLOT_HOURS - zone_h + plant.longitude / 15
+        return _moved(_sun_is_up(date, solar_hours, plant.latitude), sky.clock_h)
+    usual = sky.usual()
+    return today if usual is None else _moved(usual, sky.clock_h)
+
+
+def clock_offset_h(lit: Mask, seen: Mask, sky: Sky) -> float:
+    """Return how far the logger's clock is ahead today, from when the light came and went."""
+    usual = sky.usual()
+    if usual is None or len(sky.lit) < 3 or not lit.any() or not usual.any():
+        return sky.clock_h
+    # Turned so that the usual day lies in the middle, whatever zone the stamps are in.
+    middle_h = np.angle(np.exp(2j * pi * SLOT_HOURS / 24)[usual].sum()) * 12 / pi
+    expected = np.flatnonzero(_moved(usual, 12 - middle_h))
+    found = np.flatnonzero(_moved(lit, 12 - middle_h - sky.clock_h))
+    whole = (
+        _moved(seen, 12 - middle_h - sky.clock_h)[found[0] : found[-1]].mean()
+        if len(found) > 1
+        else 0
+    )
+    dawn_h, dusk_h = (found[[0, -1]] - expected[[0, -1]]) * 24 / SLOTS
+    if whole < 0.9 or dawn_h * dusk_h <= 0 or min(abs(dawn_h), abs(dusk_h)) < CLOCK_JUMP_H:
+        return sky.clock_h
+    if abs(dawn_h - dusk_h) > 1.5:
+        return sky.clock_h
+    offset_h = sky.clock_h + float(round(dawn_h + dusk_h)) / 2
+    return offset_h if abs(offset_h) > CLOCK_JUMP_H else 0.0
+
+
+def _moved(slots: Mask, hours: float) -> Mask:
+    return np.roll(slots, round(hours * SLOTS / 24))
+
+
+def _sun_is_up(date: dt.date, solar_hours: Array, latitude: float) -> Mask:
+    """Cooper's declination and the usual equation of time: good to minutes, and no pvlib to load."""
+    day = date.timetuple().tm_yday
+    declination = radians(23.45) * sin(2 * pi * (284 + day) / 365)
+    season = 2 * pi * (day - 81) / 364
+    equation_h = (9.87 * sin(2 * season) - 7.53 * cos(season) - 1.5 * sin(season)) / 60
+    hour_angle = np.radians(15 * (solar_hours + equation_h - 12))
+    north = radians(latitude)
+    height = sin(north) * sin(declination) + cos(north) * cos(declination) * np.cos(hour_angle)
+    return np.asarray(height > sin(radians(SUNRISE_DEG)))

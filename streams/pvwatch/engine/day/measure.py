@@ -1,0 +1,280 @@
+"""What happened on one day, by its readings and events alone: no model is involved."""
+
+import datetime as dt
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+from msgspec import Struct, field
+
+from pvwatch.engine.agenda import Entry
+from pvwatch.engine.calendar import HOUR_S, calendar_of
+from pvwatch.engine.day import daylight, rain, sensors
+from pvwatch.engine.day.durations import durations
+from pvwatch.engine.day.meter import Meter
+from pvwatch.engine.day.rows import Rows, was_invalid
+from pvwatch.engine.day.runs import Array, Mask, run_total, runs_of
+from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.records import MEASUREMENTS
+from pvwatch_models.expected import Weather
+from pvwatch_models.soiling import deposit_gm2
+
+#: Up to this share of its capacity, a plant makes nothing: meters have offsets.
+STOPPED_SHARE = 0.005
+LIT_WM2 = 15.0
+#: A counter's rise over a longer gap cannot be given to any one day.
+OVERNIGHT_S = 18 * HOUR_S
+#: A sensor's fault is worth an alarm when it lasts this long in a day.
+SENSOR_FAULT_S = 2 * HOUR_S
+TEMPERATURES = ("ambient_temp_c", "module_temp_c", "inverter_temp_c")
+
+
+class Carry(Struct, frozen=True, array_like=True):
+    """All that measuring a day needs of the days before it."""
+
+    last_time: float | None = None
+    meter: Meter = field(default_factory=Meter)
+    gauge: rain.Gauge = rain.Gauge()
+    sky: daylight.Sky = daylight.Sky()
+    mass_gm2: float | None = None
+    night_offset_wm2: float = 0.0
+    in_outage: bool = False
+
+
+@dataclass
+class Day:
+    """A measured day. Arrays have a value for each reading; what cannot be trusted is NaN."""
+
+    date: dt.date
+    rows: Rows
+    seconds: Array
+    power_w: Array
+    weather: Weather
+    #: The seconds of each reading that fall in daylight, and the whole day's.
+    daylight_s: Array
+    day_length_s: float
+    maintenance: Mask
+    maintenance_s: float
+    outage: Mask
+    outages_begun: int
+    observed_kwh: float | None
+    rain_mm: float | None
+    #: The time and millimetres of each wet record.
+    wet: Array
+    cleanings: list[rain.Cleaning]
+    #: The dust that settled, as a rate over a whole day.
+    deposit_gm2: float | None
+    #: What is wrong with each measurement whose fault lasted.
+    sensor_faults: dict[str, str]
+    before: Carry
+    after: Carry
+
+    @property
+    def paired(self) -> Mask:
+        """Where both power and irradiance are known."""
+        return np.asarray(np.isfinite(self.power_w + self.weather.irradiance_wm2))
+
+    @property
+    def coverage(self) -> float:
+        covered_s = float(self.daylight_s[self.paired].sum())
+        return min(1.0, covered_s / self.day_length_s) if self.day_length_s else 0.0
+
+    def kwh(self, watts: Array, where: Mask) -> float:
+        """Return the energy of a power over the chosen readings."""
+        return float(watts[where] @ self.seconds[where]) / HOUR_S / 1000
+
+
+def measure(
+    plant: Plant, date: dt.date, rows: Rows, agenda: Sequence[Entry], before: Carry, drift: float
+) -> Day:
+    """Return the day that these rows make, in whatever order and however often they came.
+
+    `drift` is how many times too much the plant's site says that its pyranometer reads.
+    """
+    calendar, capacity_w = calendar_of(plant.timezone), 1000 * plant.capacity_kw
+    start, end = calendar.start(date), calendar.end(date)
+    entries = [entry for entry in agenda if start < entry.time <= end]
+    times = rows["time"]
+    seconds = durations(times, before.last_time, 60.0 * plant.interval_minutes)
+    seconds = np.where(np.isnan(rows["span_s"]), seconds, rows["span_s"])
+    hour = calendar.hour(times - seconds / 2)
+
+    meter = copy(before.meter)
+    values = {name: rows[name].astype(float) for name in MEASUREMENTS}
+    values["power_w"], unplaced_wh = _power(rows, seconds, meter, start, capacity_w)
+    metered = np.isfinite(values["power_w"])
+    energy_wh = float(values["power_w"][metered] @ seconds[metered]) / HOUR_S + unplaced_wh
+
+    offset = sensors.night_offset_wm2(
+        values["irradiance_wm2"], hour, values["power_w"] / capacity_w
+    )
+    offset = before.night_offset_wm2 if offset is None else offset
+    values["irradiance_wm2"] = np.maximum(values["irradiance_wm2"] - offset, 0) / drift
+    faults = _discard_faults(values, rows, seconds, capacity_w)
+    power_w, irradiance = values["power_w"], values["irradiance_wm2"]
+    rain_mm, rain_total_mm = rain.rain_by_interval(values["rain_mm"], seconds, before.gauge)
+    if rain_mm is not values["rain_mm"]:
+        faults["rain_mm"] = "is a running total, not the rain of each interval"
+
+    # Each minute of the day, and the reading that covers it, if any.
+    minutes = np.arange(start + 30, end, 60)
+    slots = daylight.slot_of(calendar.hour(minutes))
+    owner = np.searchsorted(times, minutes)
+    covered = np.r_[times - seconds, np.inf][owner] < minutes
+    is_lit = np.r_[(irradiance > LIT_WM2) | (power_w > 0.02 * capacity_w), False]
+    lit, seen = (
+        np.bincount(slots, each, daylight.SLOTS) > 0 for each in (covered & is_lit[owner], covered)
+    )
+    sky = before.sky.after(lit, daylight.clock_offset_h(lit, seen, before.sky))
+    so_far = daylight.Sky(before.sky.lit, sky.clock_h)
+    is_day = daylight.daylight(plant, date, so_far, lit | (daylight.USUAL_DAYLIGHT & ~seen))[slots]
+
+    wet = rain.wet_records(times, rain_mm, entries)
+    cleanings = rain.cleanings(wet, entries, before.gauge, plant.rain_reset_mm)
+    dust = deposit_gm2(values["pm2_5_ugm3"], values["pm10_ugm3"], seconds, plant.tilt_deg)
+    dust_s = float(seconds[np.isfinite(dust)].sum())
+    rain_known = np.isfinite(rain_mm).any() or any(entry.kind == "rain" for entry in entries)
+    maintenance = _in_maintenance(times - seconds, times, agenda)
+    outage, begun, in_outage = _outages(plant, power_w, irradiance, seconds, maintenance, before)
+    change = np.nan_to_num(np.diff(irradiance, prepend=nan))
+    return Day(
+        date=date,
+        rows=rows,
+        seconds=seconds,
+        power_w=power_w,
+        weather=Weather(
+            hour=(hour - sky.clock_h) % 24,
+            irradiance_wm2=irradiance,
+            irradiance_change_wm2=change * (np.diff(times, prepend=-np.inf) <= 2 * seconds),
+            operating_h=times / HOUR_S,
+            **{name: values[name] for name in (*TEMPERATURES, "wind_speed_ms")},
+        ),
+        daylight_s=_daylight_seconds(times, seconds, start, is_day),
+        day_length_s=60.0 * float(is_day.sum()),
+        maintenance=maintenance,
+        maintenance_s=60.0 * float((is_day & _in_maintenance(minutes, minutes, agenda)).sum()),
+        outage=outage,
+        outages_begun=begun,
+        observed_kwh=energy_wh / 1000 if metered.any() or unplaced_wh else None,
+        rain_mm=round(float(wet[:, 1].sum()), 3) if rain_known else None,
+        wet=wet,
+        cleanings=cleanings,
+        deposit_gm2=float(np.nansum(dust)) * (end - start) / dust_s if dust_s else None,
+        sensor_faults=faults,
+        before=before,
+        after=Carry(
+            last_time=float(times[-1]) if len(times) else before.last_time,
+            meter=meter,
+            gauge=rain.gauge_after(wet, rain_total_mm),
+            sky=sky,
+            mass_gm2=_mass_gm2(before.mass_gm2, times, dust, cleanings),
+            night_offset_wm2=offset,
+            in_outage=in_outage,
+        ),
+    )
+
+
+def _power(
+    rows: Rows, seconds: Array, meter: Meter, start: float, capacity_w: float
+) -> tuple[Array, float]:
+    """Return each reading's power, and the Wh that the counter shows for gaps between readings."""
+    power_w, unplaced_wh = np.maximum(rows["power_w"].astype(float), 0), 0.0
+    times = rows["time"]
+    for index in np.flatnonzero(np.isfinite(rows["energy_wh"])).tolist():
+        time = float(times[index])
+        made = meter.read(time, float(rows["energy_wh"][index]), capacity_w)
+        if made is None or np.isfinite(power_w[index]):
+            continue
+        wh, took_s = made
+        if took_s <= 1.5 * seconds[index]:
+            power_w[index] = wh * HOUR_S / seconds[index]
+        elif time - took_s >= start or took_s <= OVERNIGHT_S:
+            within = slice(np.searchsorted(times, time - took_s, "right"), index)
+            unplaced_wh += max(
+                0.0, wh - float(np.nansum(power_w[within] * seconds[within])) / HOUR_S
+            )
+    return power_w, unplaced_wh
+
+
+def _discard_faults(
+    values: dict[str, Array], rows: Rows, seconds: Array, capacity_w: float
+) -> dict[str, str]:
+    """Blank each value that a faulty sensor gave, and return the faults that lasted."""
+    lasted: dict[str, str] = {}
+
+    def discard(name: str, where: Mask, fault: str) -> None:
+        values[name] = np.where(where, nan, values[name])
+        if seconds[where].sum() >= SENSOR_FAULT_S:
+            lasted[name] = fault
+
+    if rows["invalid"].any():
+        for name in MEASUREMENTS:
+            discard(
+                name, was_invalid(rows, name) & np.isnan(values[name]), "gives impossible values"
+            )
+    light = "irradiance_wm2"
+    discard(light, sensors.stuck_irradiance(values[light], seconds), "is stuck at one value")
+    stuck = sensors.stuck_power(values["power_w"] / capacity_w, values[light], seconds)
+    discard("power_w", stuck, "is stuck at one value")
+    dead = sensors.dead_irradiance(values[light], values["power_w"] / capacity_w)
+    discard(light, dead, "reads dark while the plant makes power")
+    for name in TEMPERATURES:
+        stuck = sensors.held(values[name], seconds, sensors.TEMPERATURE_STUCK_S)
+        discard(name, stuck, "is stuck at one value")
+    for name in ("pm2_5_ugm3", "pm10_ugm3"):
+        # Clean air in whole numbers does hold for hours, and a value in doubt beats none.
+        stuck = sensors.held(values[name], seconds, 23 * HOUR_S) & (values[name] > 5)
+        if stuck.any():
+            lasted[name] = "is stuck at one value"
+    return lasted
+
+
+def _daylight_seconds(times: Array, seconds: Array, start: float, is_day: Mask) -> Array:
+    edges = start + 60.0 * np.arange(len(is_day) + 1)
+    elapsed = 60.0 * np.r_[0, np.cumsum(is_day)]
+    return np.asarray(np.interp(times, edges, elapsed) - np.interp(times - seconds, edges, elapsed))
+
+
+def _in_maintenance(starts: Array, ends: Array, agenda: Sequence[Entry]) -> Mask:
+    during = np.zeros(len(ends), bool)
+    for entry in agenda:
+        if entry.kind == "maintenance":
+            during |= (ends > entry.time) & (starts < entry.until)
+    return during
+
+
+def _outages(
+    plant: Plant,
+    power_w: Array,
+    irradiance: Array,
+    seconds: Array,
+    maintenance: Mask,
+    before: Carry,
+) -> tuple[Mask, int, bool]:
+    """Return the readings in an outage, how many outages began, and whether one goes on.
+
+    This is the `outage` alarm's rule, applied to the whole day in order.
+    """
+    outage = np.zeros(len(power_w), bool)
+    known = np.isfinite(power_w) & ~maintenance
+    if not known.any():
+        return outage, 0, before.in_outage
+    stopped = power_w[known] <= STOPPED_SHARE * 1000 * plant.capacity_kw
+    runs = runs_of(stopped)
+    bright_s = run_total(runs, (seconds * (irradiance >= plant.outage_irradiance_wm2))[known])
+    goes_on = (runs == 0) & before.in_outage
+    down = stopped & (goes_on | (bright_s >= 60 * plant.outage_minutes))
+    outage[known] = down
+    return outage, len(np.unique(runs[down & ~goes_on])), bool(down[-1])
+
+
+def _mass_gm2(
+    before: float | None, times: Array, dust: Array, cleanings: list[rain.Cleaning]
+) -> float | None:
+    if before is None and not np.isfinite(dust).any():
+        return None
+    if cleanings:
+        return float(np.nansum(dust[times > cleanings[-1].time]))
+    return (before or 0.0) + float(np.nansum(dust))

@@ -1,0 +1,55 @@
+"""Sensors that report a possible value, and are wrong."""
+
+import numpy as np
+
+from pvwatch.engine.calendar import HOUR_S
+from pvwatch.engine.day.runs import Array, Mask, run_total, runs_of
+
+#: Well over the hour for which weather at a coarser interval repeats its value.
+STUCK_S = 3 * HOUR_S
+#: Temperatures in whole degrees can hold through a still night.
+TEMPERATURE_STUCK_S = 16 * HOUR_S
+STUCK_READINGS = 3
+#: A dark pyranometer reads within this of zero; one that holds more is stuck.
+NIGHT_OFFSET_WM2 = 50.0
+#: No plant makes this share of its capacity in so little light.
+DARK_WM2, FLOWING_SHARE = 10.0, 0.05
+
+
+def held(values: Array, seconds: Array, least_s: float) -> Mask:
+    """Return where a value stays exactly the same for `least_s`."""
+    runs = runs_of(values)
+    return (run_total(runs, seconds) >= least_s) & (np.bincount(runs)[runs] >= STUCK_READINGS)
+
+
+def night_offset_wm2(irradiance: Array, hour: Array, power_share: Array) -> float | None:
+    """Return what the pyranometer reads in the dark, if the day has a night to tell it by."""
+    at_night = irradiance[
+        (np.abs(hour - 12) > 10) & np.isfinite(irradiance) & ~(power_share > 0.01)
+    ]
+    if len(at_night) < 2:
+        return None
+    offset = float(np.median(at_night))
+    return offset if 0 < offset <= NIGHT_OFFSET_WM2 else 0.0
+
+
+def stuck_irradiance(irradiance: Array, seconds: Array) -> Mask:
+    return held(irradiance, seconds, STUCK_S) & (irradiance > NIGHT_OFFSET_WM2)
+
+
+def dead_irradiance(irradiance: Array, power_share: Array) -> Mask:
+    """Return where the pyranometer reports night while power flows."""
+    return (irradiance < DARK_WM2) & (power_share > FLOWING_SHARE)
+
+
+def stuck_power(power_share: Array, irradiance: Array, seconds: Array) -> Mask:
+    """Return where power holds one value that no limit explains.
+
+    Clipping and curtailment hold a value too, but it is the day's highest, and the light is enough.
+    """
+    holds = held(power_share, seconds, STUCK_S) & (power_share > 0.02)
+    if not holds.any():
+        return holds
+    too_dim = irradiance < 400 * power_share
+    passed = power_share < 0.98 * np.nanmax(power_share)
+    return holds & (run_total(runs_of(power_share), too_dim | passed) >= 2)

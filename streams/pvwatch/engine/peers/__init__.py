@@ -1,0 +1,1 @@
+"""The plants of one site, held against each other."""
