@@ -1,0 +1,109 @@
+"""A worker's life: checking the servers, running the agents, reporting, and stopping."""
+
+import asyncio
+import contextlib
+import datetime as dt
+import logging
+import signal
+import socket
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pvwatch.agents import health as endpoints
+from pvwatch.agents import logs
+from pvwatch.agents.app import Agents
+from pvwatch.agents.broker import Broker
+from pvwatch.agents.context import Context
+from pvwatch.agents.fleet_file import FleetFile
+from pvwatch.agents.health import Health
+from pvwatch.agents.stepper import Stepper
+from pvwatch.agents.topics import Layout, ensure_topics
+from pvwatch.sinks.influx import Influx, InfluxError, InfluxSettings
+from pvwatch.sinks.influx_points import Point, point
+from pvwatch_models.errors import PvwatchError
+
+log = logging.getLogger(__name__)
+
+REPORT_S = 10
+#: Leaving the group politely saves the others a session's wait, but needs a broker that answers.
+LEAVE_S = 8
+
+
+@dataclass(frozen=True)
+class WorkerSettings:
+    fleet: Path
+    broker: Broker
+    layout: Layout
+    influx: InfluxSettings
+    http_host: str
+    http_port: int | None
+    name: str | None
+    jobs: int
+    tick_s: float
+    session_s: float
+
+
+def run(settings: WorkerSettings) -> None:
+    """Work until SIGTERM or SIGINT. Servers must answer at the start; later, it waits for them."""
+    fleet, health, influx = FleetFile(settings.fleet), Health(), Influx(settings.influx)
+    port = endpoints.serve(health, settings.http_host, settings.http_port).server_port
+    name = settings.name or f"{socket.gethostname()}:{port}"
+    partitions = ensure_topics(settings.broker, settings.layout)
+    if refusals := influx.write([_service_point(name, health, health.totals)]):
+        raise PvwatchError(refusals[0].reason)
+    logs.configure([settings.broker.password, settings.influx.token])
+    url = f"http://{settings.http_host}:{port}/health"
+    log.info("Starting", extra={"fields": {"worker": name, "health": url}})
+
+    async def main() -> None:
+        with contextlib.closing(Stepper(settings.jobs, health)) as stepper:
+            broker, tick_s = settings.broker, settings.tick_s
+            context = Context(broker, partitions, influx, fleet, stepper, health, tick_s)
+            await _work(Agents(context, settings.session_s), context, name)
+
+    asyncio.run(main())
+    log.info("Stopped")
+
+
+async def _work(agents: Agents, context: Context, name: str) -> None:
+    app, stop = agents.app, asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+
+    async def faust_runs() -> None:
+        await app.start()
+        await app.wait_for_stopped(stop.wait())
+
+    running = asyncio.create_task(faust_runs())
+    others = asyncio.create_task(stop.wait()), asyncio.create_task(_report(name, context))
+    endings: list[asyncio.Future[Any]] = [running, agents.failure, *others]
+    await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+    failure = running.exception() if running.done() else None
+    await agents.release()
+    await asyncio.wait([asyncio.create_task(app.stop())], timeout=LEAVE_S)
+    failure = agents.failure.result() if agents.failure.done() else failure or app.crash_reason
+    if isinstance(failure, PvwatchError):
+        raise failure
+    if agents.failure.done() or not stop.is_set():
+        log.error("The worker failed", exc_info=failure)
+        raise PvwatchError(f"The worker failed: {failure!r}. Nothing is lost; start it again.")
+
+
+async def _report(name: str, context: Context) -> None:
+    """Write the service's figures, apart from the main loop so that a stall shows."""
+    health = context.health
+    reported = dict(health.totals)
+    while True:
+        await asyncio.sleep(min(REPORT_S, context.tick_s))
+        totals = dict(health.totals)
+        report = _service_point(name, health, reported)
+        # The main loop tells of an outage, and the counts carry over to the next point.
+        with contextlib.suppress(InfluxError):
+            await asyncio.to_thread(context.influx.write, [report])
+            reported = totals
+
+
+def _service_point(name: str, health: Health, reported: dict[str, float]) -> Point:
+    counts = {counter: total - reported[counter] for counter, total in health.totals.items()}
+    return point("service", {"worker": name}, dt.datetime.now(dt.UTC), health.gauges() | counts)

@@ -1,0 +1,44 @@
+"""pvwatch publish"""
+
+import datetime as dt
+from typing import TYPE_CHECKING
+
+import typer
+
+from pvwatch.cli.broker import takes_broker, takes_layout
+from pvwatch.cli.options import EventsFile, Files, FleetFile, MappingFile
+
+if TYPE_CHECKING:
+    from pvwatch.agents.broker import Broker
+    from pvwatch.agents.topics import Layout
+
+app = typer.Typer()
+
+
+@app.command()
+@takes_layout
+@takes_broker
+def publish(
+    files: Files,
+    fleet: FleetFile,
+    broker: "Broker",
+    layout: "Layout",
+    events: EventsFile = None,
+    mapping: MappingFile = None,
+) -> None:
+    """Send telemetry files to Kafka in time order, and mark their end."""
+    from pvwatch.agents import publisher, topics
+    from pvwatch.telemetry.files import read_records
+    from pvwatch.telemetry.fleet import load_fleet
+    from pvwatch_models.errors import InputError
+
+    plants = load_fleet(fleet)
+    now = dt.datetime.now(dt.UTC)
+    records = read_records(files, plants, now=now, events=events, mapping=mapping)
+    sent = publisher.publish(publisher.with_ends(records, plants), broker, layout)
+    for line in records.account():
+        typer.echo(line, err=True)
+    set_aside = f"{sent.rejected:,} set aside, on {broker.topic(topics.REJECTED)}"
+    if not sent.records:
+        raise InputError(f"The files hold no usable record ({set_aside}).")
+    typer.echo(f"Sent {sent.records:,} records to {broker.topic(topics.TELEMETRY)}; {set_aside}.")

@@ -1,0 +1,223 @@
+"""Real workers on real servers, for tests and benchmarks."""
+
+import contextlib
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+import uuid
+from pathlib import Path
+
+from kafka import KafkaProducer
+
+from deploy.services.services import HOST, free_port
+from pvwatch.agents import publisher, queries
+from pvwatch.agents.broker import Broker
+from pvwatch.agents.topics import Layout, ensure_topics
+from pvwatch.sinks.influx import Influx, InfluxError, InfluxSettings
+from pvwatch.sinks.rows import TABLES, columns
+from tests.support import pvwatch
+
+KEYS = {
+    "daily": ("plant", "date"),
+    "advice": ("plant", "date"),
+    "alarms": ("plant", "kind", "opened"),
+}
+
+
+def wait_for(condition, what, timeout_s=180, pause_s=0.2):
+    deadline = time.monotonic() + timeout_s
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(pause_s)
+    return outcome
+
+
+class Worker:
+    """A `pvwatch worker` process, started in an empty folder."""
+
+    def __init__(self, arguments, environment, folder):
+        folder.mkdir()
+        self.port = free_port()
+        self._log = folder.with_suffix(".log")
+        with self._log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "pvwatch", "worker", *map(str, arguments)],
+                env=environment | {"PVWATCH_HTTP_PORT": str(self.port)},
+                cwd=folder,
+                stderr=log,
+            )
+
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path):
+        """Return the status and text of one of its endpoints."""
+        assert self.process.poll() is None, f"the worker exited:\n{self.log()}"
+        try:
+            with urllib.request.urlopen(f"http://{HOST}:{self.port}{path}", timeout=30) as answer:
+                return answer.status, answer.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return None, "{}"
+
+    def health(self):
+        return json.loads(self.get("/health")[1])
+
+    def ready(self):
+        wait_for(lambda: self.get("/health")[0] == 200, "the worker to start")
+        return self
+
+    def refit_pids(self):
+        pids = []
+        for children in Path(f"/proc/{self.process.pid}/task").glob("*/children"):
+            with contextlib.suppress(OSError):
+                for pid in children.read_text().split():
+                    if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes():
+                        pids.append(int(pid))
+        return pids
+
+    def memory_bytes(self):
+        pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
+        return int(pages) * os.sysconf("SC_PAGE_SIZE")
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        return self.process.wait(60)
+
+    def kill(self):
+        self.stop(signal.SIGKILL)
+
+
+class Rig:
+    """Topics and a database of its own on the given servers."""
+
+    def __init__(self, kafka, influxdb, folder, partitions=2):
+        self.kafka, self.influxdb, self.folder = kafka, influxdb, folder
+        self.database = f"test{uuid.uuid4().hex[:10]}"
+        self.influx_url = f"http://{HOST}:{influxdb.port}"
+        self.broker = Broker(f"{HOST}:{kafka.port}", prefix=self.database)
+        self.layout = Layout(partitions)
+        self.influx = Influx(InfluxSettings(self.influx_url, "v1", self.database))
+        self.workers = []
+        self.environment = {k: v for k, v in os.environ.items() if not k.startswith("PVWATCH_")} | {
+            "PVWATCH_BROKER": self.broker.address,
+            "PVWATCH_TOPIC_PREFIX": self.broker.prefix,
+            "PVWATCH_PARTITIONS": str(partitions),
+            "PVWATCH_INFLUX_URL": self.influx_url,
+            "PVWATCH_INFLUX_API": "v1",
+            "PVWATCH_INFLUX_DATABASE": self.database,
+            "PVWATCH_TICK_SECONDS": "1",
+            "PVWATCH_SESSION_SECONDS": "4",
+            "PVWATCH_JOBS": "1",
+        }
+
+    def run(self, *arguments, **variables):
+        return pvwatch(*arguments, env=self.environment | variables, timeout=300)
+
+    def publish(self, *files, fleet, events=None):
+        done = self.run(
+            "publish", *files, "--fleet", fleet, *(["--events", events] if events else [])
+        )
+        assert done.returncode == 0, done.stderr
+        return done
+
+    def send(self, records):
+        publisher.publish(records, self.broker, self.layout)
+
+    @contextlib.contextmanager
+    def producer(self, **options):
+        """Someone else's producer. Yields a function that sends to the telemetry topic."""
+        ensure_topics(self.broker, self.layout)
+        client = KafkaProducer(**self.broker.client_options(), **options)
+        yield lambda value, topic="telemetry", **how: client.send(
+            self.broker.topic(topic), value, **how
+        )
+        client.flush()
+        client.close()
+
+    def worker(self, fleet, *flags, **variables):
+        folder = self.folder / f"worker-{len(self.workers)}"
+        self.workers.append(
+            Worker(["--fleet", fleet, *flags], self.environment | variables, folder)
+        )
+        return self.workers[-1]
+
+    def lag(self):
+        with self.broker.admin() as admin:
+            return queries.lag(admin, self.broker)
+
+    def drain(self, timeout_s=300):
+        """Wait until all that was sent is processed and stored."""
+
+        def drained():
+            alive = [worker for worker in self.workers if worker.process.poll() is None]
+            assert alive, f"no worker runs:\n{self.workers[-1].log()}"
+            return queries.lag(admin, self.broker) == 0
+
+        with self.broker.admin() as admin:
+            wait_for(drained, "the workers to catch up", timeout_s)
+
+    def query(self, influxql):
+        return self.influx.query(influxql)
+
+    def messages(self, topic):
+        return [json.loads(raw) for raw in queries.read_raw(self.broker, topic)]
+
+    def rows(self, topic):
+        """Return the last message of each key on a results topic."""
+        if topic not in KEYS:
+            return self.messages(topic)
+        latest = {_key(topic, row): row for row in self.messages(topic)}
+        return [latest[key] for key in sorted(latest)]
+
+    def differences(self, replayed):
+        """Return how the topics and InfluxDB differ from the tables of a replay's folder."""
+        found = []
+        for table in KEYS:
+            with (replayed / f"{table}.csv").open(newline="", encoding="utf-8") as file:
+                expected = _comparable(table, csv.DictReader(file))
+            stored = self.query(f"SELECT * FROM {table.removesuffix('s')}")
+            for place, rows in (("topic", self.rows(table)), ("InfluxDB", stored)):
+                actual = _comparable(table, rows)
+                found += [
+                    (place, table, expected.get(key), actual.get(key))
+                    for key in sorted(expected.keys() | actual.keys())
+                    if expected.get(key) != actual.get(key)
+                ]
+        return found
+
+    def close(self):
+        for worker in self.workers:
+            worker.kill()
+        with contextlib.suppress(InfluxError):
+            self.query(f"DROP DATABASE {self.database}")
+        with self.broker.admin() as admin:
+            if ours := [t for t in admin.list_topics() if t.startswith(self.broker.prefix)]:
+                admin.delete_topics(ours)
+
+
+def _key(table, row):
+    return tuple(row[column] for column in KEYS[table])
+
+
+def _comparable(table, rows):
+    """Leave out `silent`, which depends on the clock, and alarms that replay would delete."""
+    return {
+        _key(table, row): {column: _value(row.get(column)) for column in columns(TABLES[table])}
+        for row in rows
+        if row.get("kind") != "silent" and not row.get("withdrawn")
+    }
+
+
+def _value(cell):
+    try:
+        return None if cell in (None, "") else float(cell)
+    except ValueError:
+        return cell

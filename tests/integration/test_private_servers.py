@@ -1,0 +1,122 @@
+"""Outages, TLS and logins, on servers that no other test uses."""
+
+import contextlib
+import dataclasses
+import json
+import shutil
+import subprocess
+
+import pytest
+
+from deploy.services.services import HOST, InfluxDB, Kafka, free_port
+from pvwatch.sinks.influx import Influx, InfluxSettings
+from tests.integration.rig import Rig, wait_for
+from tests.support import lacking
+
+KAFKA_PASSWORD, INFLUX_PASSWORD = "k4fka-s3cret", "1nflux-s3cret"
+
+
+@pytest.fixture(scope="module")
+def keys(tmp_path_factory):
+    """A folder with a self-signed certificate, and the same with its key."""
+    if not shutil.which("openssl"):
+        lacking("openssl is not installed")
+    folder = tmp_path_factory.mktemp("keys")
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out ca.pem -subj /CN=test"
+    names = ["-addext", f"subjectAltName=IP:{HOST}"]
+    subprocess.run([*command.split(), *names], cwd=folder, check=True, capture_output=True)
+    (folder / "both.pem").write_text(
+        (folder / "key.pem").read_text() + (folder / "ca.pem").read_text()
+    )
+    return folder
+
+
+@pytest.fixture(scope="module")
+def servers(start_service, keys):
+    port, inner, controller = free_port(), free_port(), free_port()
+    login = "org.apache.kafka.common.security.plain.PlainLoginModule required"
+    kafka = start_service(
+        Kafka,
+        port=port,
+        controller_port=controller,
+        settings={
+            "listeners": f"SAFE://{HOST}:{port},CLIENT://{HOST}:{inner},CONTROLLER://{HOST}:{controller}",
+            "listener.security.protocol.map": "SAFE:SASL_SSL,CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": keys / "both.pem",
+            "sasl.enabled.mechanisms": "PLAIN",
+            "listener.name.safe.plain.sasl.jaas.config": f'{login} user_pv="{KAFKA_PASSWORD}";',
+        },
+    )
+    influxdb = start_service(
+        InfluxDB,
+        settings={
+            "INFLUXDB_HTTP_AUTH_ENABLED": "true",
+            "INFLUXDB_HTTP_HTTPS_ENABLED": "true",
+            "INFLUXDB_HTTP_HTTPS_CERTIFICATE": str(keys / "both.pem"),
+        },
+    )
+    settings = InfluxSettings(f"https://{HOST}:{influxdb.port}", "v1", ca_file=keys / "ca.pem")
+    Influx(settings).query(f"CREATE USER pv WITH PASSWORD '{INFLUX_PASSWORD}' WITH ALL PRIVILEGES")
+    yield kafka, influxdb, dataclasses.replace(settings, token=f"pv:{INFLUX_PASSWORD}")
+    kafka.stop()
+    influxdb.stop()
+
+
+@pytest.fixture
+def rig(servers, keys, tmp_path):
+    kafka, influxdb, settings = servers
+    with contextlib.closing(Rig(kafka, influxdb, tmp_path)) as rig:
+        ca = keys / "ca.pem"
+        rig.broker = dataclasses.replace(rig.broker, ca_file=ca, user="pv", password=KAFKA_PASSWORD)
+        rig.influx = Influx(dataclasses.replace(settings, database=rig.database))
+        (tmp_path / "token").write_text(f"{settings.token}\n")
+        rig.environment |= {
+            "PVWATCH_KAFKA_CA": str(ca),
+            "PVWATCH_KAFKA_USER": "pv",
+            "PVWATCH_KAFKA_PASSWORD": KAFKA_PASSWORD,
+            "PVWATCH_INFLUX_URL": settings.url,
+            "PVWATCH_INFLUX_CA": str(ca),
+            "PVWATCH_INFLUX_TOKEN_FILE": str(tmp_path / "token"),
+        }
+        yield rig
+
+
+def test_one_worker_outlasts_outages_of_both_servers_over_tls(rig, story):
+    first, second, third = story.pieces(3)
+    worker = rig.worker(story.fleet)
+    rig.send(first)
+    worker.ready()
+
+    rig.influxdb.stop()
+    rig.send(second)
+    wait_for(lambda: worker.health()["status"] == "waiting for InfluxDB", "the worker to say so")
+    assert worker.get("/health")[0] == 503
+    assert rig.lag() >= len(second)
+    rig.influxdb.start()
+    rig.drain()
+
+    rig.send(third)
+    rig.kafka.stop()
+    rig.kafka.start()
+    rig.drain()
+    assert rig.differences(story.replayed) == []
+    assert worker.ready().stop() == 0
+    messages = [json.loads(line)["message"] for line in worker.log().splitlines()]
+    assert "InfluxDB answers again" in messages
+    assert "s3cret" not in worker.log()
+
+
+@pytest.mark.parametrize(
+    ("variables", "remedy"),
+    [
+        ({"PVWATCH_KAFKA_PASSWORD": "wrong-s3cret"}, "SASL"),
+        ({"PVWATCH_KAFKA_CA": "", "PVWATCH_KAFKA_TLS": "1"}, "TLS"),
+        ({"PVWATCH_INFLUX_TOKEN_FILE": "", "PVWATCH_INFLUX_TOKEN": "pv:s3cret"}, "INFLUX_TOKEN"),
+        ({"PVWATCH_INFLUX_CA": ""}, "--influx-ca"),
+    ],
+)
+def test_a_wrong_login_or_an_untrusted_server_gives_one_line(rig, story, variables, remedy):
+    done = rig.run("worker", "--fleet", story.fleet, "--http-port", 0, **variables)
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, remedy in line, "s3cret" in line) == (1, True, False), line
