@@ -127,7 +127,7 @@ class GeneralRepairSystem:
         """Return the expected revenue of the hours up, with repair, less the cost of all hours."""
         times = as_times(times_h)
         up_h = [_invert(lambda s: self._up_share(s) / s, t) if t else 0.0 for t in times]
-        return revenue_per_h * np.array(up_h) - cost_per_h * times
+        return np.asarray(revenue_per_h * np.array(up_h) - cost_per_h * times)
 
     def unrepaired_profit_at(
         self, times_h: ArrayLike, revenue_per_h: float, cost_per_h: float
