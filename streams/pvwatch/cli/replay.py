@@ -50,16 +50,17 @@ def replay(
     from pvwatch.telemetry.fleet import load_fleet
 
     fleet = load_fleet(fleet_file)
+    jobs = jobs or default_jobs(fleet)
     simulated = fleet_file.is_file() and fleet_file.read_bytes().startswith(_SIMULATED)
     stream = read_records(files, fleet, now=dt.datetime.now(dt.UTC), events=events, mapping=mapping)
     bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
     try:
         with bar:
             records = with_progress(stream, bar)
-            run.replay(records, fleet, out, jobs=jobs or default_jobs(fleet), simulated=simulated)
+            refusals = run.replay(records, fleet, out, jobs=jobs, simulated=simulated)
     except KeyboardInterrupt:
         print(f"pvwatch: interrupted. Any earlier results in {out} are whole.", file=sys.stderr)
         raise
     print_summary(out)
     where = f"The tables are in {out}. To see them: pvwatch serve {shlex.quote(str(out))}"
-    print("", *stream.account(), where, sep="\n", file=sys.stderr)
+    print("", *stream.account(), *refusals, where, sep="\n", file=sys.stderr)

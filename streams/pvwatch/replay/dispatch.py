@@ -7,7 +7,7 @@ where a history is cut into pieces, and the plants of one site still run side by
 """
 
 import datetime as dt
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, Future
 from typing import NamedTuple
@@ -56,6 +56,8 @@ class Dispatcher:
 
     def __init__(self, fleet: Mapping[str, Plant], store: WritableStore, pool: Executor) -> None:
         self._fleet, self._store, self._pool = fleet, store, pool
+        #: How many records the engines set aside, by reason.
+        self.refusals: Counter[str] = Counter()
         self._tasks: deque[_Task] = deque()
         self._sites: dict[str, SiteEngine] = {}
         self._members: dict[str, list[Plant]] = defaultdict(list)
@@ -95,6 +97,8 @@ class Dispatcher:
         for result in results:
             if isinstance(result, SiteDay):
                 self._compare(result, task.day)
+            elif isinstance(result, Rejected):
+                self.refusals[result.reason] += 1
 
     def _compare(self, site_day: SiteDay, day: dt.date) -> None:
         site = site_day.site

@@ -60,13 +60,13 @@ def analyze(
                 now=dt.datetime.now(dt.UTC),
                 events=None if events is None else _as_file(events, folder / "events.csv"),
             )
-            replay(stream, plants, folder)
+            refusals = replay(stream, plants, folder)
         except InputError as error:
             raise InputError(without_folder(str(error))) from None
         with Store.open(folder) as store:
             tables = {table: _as_frame(store, table) for table in TABLES}
         tables["rejected"]["source"] = tables["rejected"]["source"].map(without_folder)
-        return Analysis(**tables, account=[*map(without_folder, stream.account())])
+        return Analysis(**tables, account=[*map(without_folder, stream.account()), *refusals])
 
 
 def _fleet(fleet: str | os.PathLike[str] | Mapping[str, Mapping[str, object]]) -> Fleet:

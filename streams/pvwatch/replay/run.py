@@ -41,11 +41,12 @@ def replay(
     *,
     jobs: int = 1,
     simulated: bool = False,
-) -> None:
+) -> list[str]:
     """Carry on from what `out` holds through `records`, and write its tables anew.
 
-    The results are the same for any number of `jobs`. `simulated` has the page say so. If this
-    fails or is interrupted, `out` stays as it was.
+    Return an account of the records that the engine set aside. The results are the same for any
+    number of `jobs`. `simulated` has the page say so. If this fails or is interrupted, `out` stays
+    as it was.
     """
     with WritableStore.open(out) as store:
         seen = _Seen()
@@ -61,6 +62,7 @@ def replay(
             store.mark_simulated()
         with exporting(store, out):
             store.commit()
+    return [f"The engine set aside {count:,}: {why}." for why, count in dispatcher.refusals.items()]
 
 
 def _batches(
