@@ -1,45 +1,22 @@
-"""Records from files, in time order."""
+"""Records from files, in time order: the one reader of `replay`, `publish` and `backtest`."""
 
-import csv
 import datetime as dt
-import json
+import heapq
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from pathlib import Path
 
+from msgspec.structs import replace
+
+from pvwatch.telemetry.exports.account import Account
+from pvwatch.telemetry.exports.convert import Converter
+from pvwatch.telemetry.exports.discovery import find_layouts
+from pvwatch.telemetry.exports.feed import Feed
+from pvwatch.telemetry.exports.mapping import MappingFile
+from pvwatch.telemetry.exports.weather import Timed, WeatherJoin
 from pvwatch.telemetry.fleet import Fleet
-from pvwatch.telemetry.messages import decode
-from pvwatch.telemetry.records import Located, Reading, Rejected
-
-
-class RecordStream:
-    """The records of some files."""
-
-    def __init__(self, paths: Sequence[Path], fleet: Fleet, now: dt.datetime) -> None:
-        self._paths, self._fleet, self._now = paths, fleet, now
-        self.progress = 0.0
-        self._count = 0
-
-    def __iter__(self) -> Iterator[Located | Rejected]:
-        found = []
-        for path in self._paths:
-            lines = path.read_text().splitlines()
-            if path.suffix == ".csv":
-                rows = csv.DictReader(lines)
-                lines = ["", *(json.dumps({k: v for k, v in r.items() if v}) for r in rows)]
-            for number, line in enumerate(lines, 1):
-                if line:
-                    for item in decode(line.encode(), self._fleet, self._now, str(path), number):
-                        if isinstance(item, Located):
-                            found.append(item)
-                        else:
-                            yield item
-        found.sort(key=lambda item: (item.record.time, isinstance(item.record, Reading)))
-        for self._count, item in enumerate(found, 1):
-            self.progress = self._count / len(found)
-            yield item
-
-    def account(self) -> list[str]:
-        return [f"Read {self._count:,} records."]
+from pvwatch.telemetry.quality import Unusable
+from pvwatch.telemetry.records import MEASUREMENTS, Event, Located, Reading, Rejected
 
 
 def read_records(
@@ -49,6 +26,103 @@ def read_records(
     now: dt.datetime,
     events: Path | None = None,
     mapping: Path | None = None,
-) -> RecordStream:
-    """Read native files."""
-    return RecordStream([*paths, *([events] if events else [])], fleet, now)
+) -> "RecordStream":
+    """Survey the files and return their records. One that would be misread raises InputError."""
+    entries = MappingFile(mapping) if mapping else None
+    feeds, warnings = [], []
+    for path in dict.fromkeys(map(Path, [*paths, *([events] if events else [])])):
+        layouts, skipped = find_layouts(path, fleet, entries)
+        feeds += [Feed(layout, now) for layout in layouts]
+        warnings += skipped
+    return RecordStream(feeds, warnings)
+
+
+class RecordStream:
+    """Records in time order, and what was set aside. At equal times, events come first."""
+
+    def __init__(self, feeds: Sequence[Feed], warnings: Sequence[str]) -> None:
+        self._feeds, self._warnings = feeds, warnings
+        self._account = Account(feeds, warnings)
+        self._rows = sum(feed.survey.rows for feed in feeds)
+        self._rows_read = 0
+
+    @property
+    def progress(self) -> float:
+        """The share of the rows read so far."""
+        return min(1, self._rows_read / self._rows) if self._rows else 1
+
+    def account(self) -> list[str]:
+        """Say what was read, repaired and set aside so far, with any warnings."""
+        return self._account.lines()
+
+    def __iter__(self) -> Iterator[Located | Rejected]:
+        self._account, self._rows_read = Account(self._feeds, self._warnings), 0
+        moment, events, readings = None, dict[Event, Located](), dict[str, Located]()
+        for item in self._with_weather():
+            if isinstance(item, Rejected):
+                yield item
+                continue
+            at, _, located = item
+            if at != moment:
+                yield from self._hand_over(events, readings)
+                moment, events, readings = at, {}, {}
+            record = located.record
+            if isinstance(record, Event):
+                self._account.repeats += record in events
+                events[record] = located
+            elif (earlier := readings.get(record.plant)) and isinstance(earlier.record, Reading):
+                readings[record.plant] = replace(
+                    located, record=self._merge(earlier.record, record)
+                )
+            else:
+                readings[record.plant] = located
+        yield from self._hand_over(events, readings)
+
+    def _hand_over(
+        self, events: dict[Event, Located], readings: dict[str, Located]
+    ) -> list[Located]:
+        self._account.events += len(events)
+        self._account.readings += len(readings)
+        return [*events.values(), *readings.values()]
+
+    def _merge(self, earlier: Reading, later: Reading) -> Reading:
+        old, new = (
+            {name: value for name in MEASUREMENTS if (value := getattr(each, name)) is not None}
+            for each in (earlier, later)
+        )
+        self._account.repeats += old == new
+        self._account.conflicts += any(old.get(name, value) != value for name, value in new.items())
+        values, invalid = old | new, {*earlier.invalid, *later.invalid}
+        still_invalid = tuple(n for n in MEASUREMENTS if n in invalid and n not in values)
+        return replace(later, **values, invalid=still_invalid)
+
+    def _with_weather(self) -> Iterator[Timed | Rejected]:
+        if not any(feed.layout.is_weather for feed in self._feeds):
+            yield from self._converted()
+            return
+        join = WeatherJoin(self._feeds)
+        for item in self._converted():
+            yield from (item,) if isinstance(item, Rejected) else join.add(*item)
+        yield from join.flush()
+
+    def _converted(self) -> Iterator[Timed | Rejected]:
+        convert = Converter().record
+        for at, feed, row in heapq.merge(*map(Feed.timeline, self._feeds), key=itemgetter(0)):
+            if row is None:
+                continue
+            self._rows_read += 1
+            if isinstance(row, Rejected):
+                self._account.set_aside("record", row)
+                yield row
+                continue
+            table = feed.layout.table
+            try:
+                record, reasons = convert(feed, row)
+            except Unusable as reason:
+                record, reasons = None, [str(reason)]
+            for text in reasons:
+                rejected = Rejected(table.name, row.line, row.plant, text, table.text(row.cells))
+                self._account.set_aside("field" if record else "record", rejected)
+                yield rejected
+            if record:
+                yield at, feed, Located(table.name, row.line, record)

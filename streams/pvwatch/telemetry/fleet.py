@@ -9,6 +9,7 @@ from typing import Any
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.text import quoted, suggestion
 from pvwatch.telemetry.tomlfile import Keys, TomlFile, load_toml
+from pvwatch_models.errors import InputError
 
 Fleet = Mapping[str, Plant]
 
@@ -60,7 +61,20 @@ def _plant(file: TomlFile, id_: str, table: object, defaults: dict[str, Any]) ->
         if 0 < len(absent) < len(group):
             problem = f"{', '.join(group)} work only together. Add {' and '.join(absent)}."
             raise file.error(keys, problem)
+    if plant.module is not None:
+        _check_module(
+            file, ("defaults",) if plant.module == defaults.get("module") else keys, plant.module
+        )
     return plant
+
+
+def _check_module(file: TomlFile, keys: Keys, name: str) -> None:
+    from pvwatch_models.diode import find_module
+
+    try:
+        find_module(name)
+    except InputError as error:
+        raise file.error((*keys, "module"), str(error)) from None
 
 
 def _settings(file: TomlFile, keys: Keys, table: object) -> dict[str, Any]:

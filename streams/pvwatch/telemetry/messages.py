@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -105,6 +106,16 @@ def find_plant(fleet: Fleet, id_: object) -> Plant:
     raise Unusable(f"unknown plant {quoted(id_)}: add it to the fleet file")
 
 
+def misnamed(keys: Collection[str]) -> list[tuple[str, str]]:
+    """Pair `power_kw` with the `power_w` it stands in for. Other strange keys are the sender's."""
+    stems = {key.lower().rpartition("_")[0] or key.lower(): key for key in keys}
+    return [
+        (stems[stem], name)
+        for name in MEASUREMENTS
+        if name not in keys and (stem := name.rpartition("_")[0]) in stems
+    ]
+
+
 def _flawless(raw: bytes, fleet: Fleet, now: dt.datetime) -> Reading | None:
     if len(raw) > MAX_BYTES:
         return None
@@ -144,17 +155,8 @@ def _record(fields: dict[str, Any], plant: Plant, time: dt.datetime) -> tuple[Re
     reasons |= impossible(plant, values)
     earlier = fields["invalid"] if isinstance(fields.get("invalid"), list) else []
     reading = reading_without(plant, time, values, [*reasons, *earlier])
-    return reading, [*reasons.values(), *_misnamed(fields)]
-
-
-def _misnamed(fields: dict[str, Any]) -> list[str]:
-    """Object to `power_kw` in place of `power_w`. A sender's other fields are its own affair."""
-    unknown = {key.lower().rpartition("_")[0] or key.lower(): key for key in fields}
-    return [
-        f"field {quoted(unknown[stem])} is unknown: send {name}, in that unit"
-        for name in MEASUREMENTS
-        if name not in fields and (stem := name.rpartition("_")[0]) in unknown
-    ]
+    typos = [f"field {quoted(key)} is unknown: send {name}" for key, name in misnamed(fields)]
+    return reading, [*reasons.values(), *typos]
 
 
 def _time(text: object, now: dt.datetime) -> dt.datetime:

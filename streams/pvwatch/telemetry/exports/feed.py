@@ -1,0 +1,105 @@
+"""One table read by one mapping entry: surveyed first, then given out in time order."""
+
+import datetime as dt
+import heapq
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import islice
+from operator import attrgetter
+
+import msgspec
+
+from pvwatch.telemetry.exports.cells import Cells
+from pvwatch.telemetry.exports.layout import Layout
+from pvwatch.telemetry.exports.plausibility import Series
+from pvwatch.telemetry.exports.stamps import Row, Stamps
+from pvwatch.telemetry.exports.survey import survey
+from pvwatch.telemetry.records import Rejected
+from pvwatch.telemetry.tables.numbers import decimal_marks
+from pvwatch.telemetry.text import quoted
+
+#: A longer table that is out of order is sorted on disk, in runs of this many rows.
+ROWS_SORTED_IN_MEMORY = 200_000
+#: Weather services report at least this often; the days of a slower table cannot be told apart.
+LONGEST_STEP_S = 3 * 3600
+
+_AT = attrgetter("at")
+
+
+class Feed:
+    """Raises InputError for a table that would be misread."""
+
+    def __init__(self, layout: Layout, now: dt.datetime) -> None:
+        self.layout = layout
+        self.stamps = Stamps(layout, now)
+        self.survey, sample = survey(self.stamps)
+        table, rule = layout.table, layout.rule
+        if self.stamps.daily and layout.fields - {"rain_mm"} and "kind" not in layout.others:
+            raise table.error(
+                table.header_line,
+                "its times are dates with no hour, which suits only rain. Export at least hourly "
+                "values, or add the column of the hours to time_column in the mapping file.",
+            )
+        self.cells = Cells(rule, self._decimal_marks(sample))
+        self.warnings = []
+        if ignored := layout.ignored():
+            self.warnings.append(f"ignored the columns {', '.join(map(quoted, ignored[:12]))}.")
+        plants = [
+            Series(layout, self.cells, layout.fleet[id_], rows, self.step_s(id_))
+            for id_, rows in sample.items()
+        ]
+        for series in plants:
+            if objection := series.objection():
+                raise table.error(*objection)
+        self.warnings += islice(filter(None, map(Series.sun_warning, plants)), 1)
+
+    def step_s(self, plant_id: str) -> float:
+        """Return the usual length of the table's intervals."""
+        step_s = self.survey.step_s
+        if step_s is None or step_s > LONGEST_STEP_S:
+            return 60 * self.layout.fleet[plant_id].interval_minutes
+        return step_s
+
+    def timeline(self) -> Iterator[tuple[float, "Feed", Row | Rejected | None]]:
+        """Yield the rows by the end of their intervals, each with that time in seconds.
+
+        First comes None, so that a merge of many feeds opens each only when its time has come.
+        """
+        at = self.survey.first_at
+        yield at, self, None
+        starts = self.layout.rule.time_label == "start" and not self.stamps.daily
+        for row in self.stamps if self.survey.in_order else _sorted(self.stamps):
+            if isinstance(row, Row):
+                if starts and self.layout.fields:
+                    row.at += (step_s := self.step_s(row.plant))
+                    row.time += dt.timedelta(seconds=step_s)
+                at = row.at
+            yield at, self, row
+
+    def _decimal_marks(self, sample: dict[str, list[Row]]) -> dict[int, str]:
+        layout = self.layout
+        columns = {c for id_ in self.survey.plants for m in layout.measures(id_) for c in m.columns}
+        columns |= {column for name, column in layout.others.items() if name == "value"}
+        if layout.rule.decimal:
+            return dict.fromkeys(columns, layout.rule.decimal)
+        lines = {row.line: row.cells for rows in sample.values() for row in rows}
+        return decimal_marks(layout.table, sorted(lines.items()), columns)
+
+
+def _sorted(rows: Iterable[Row | Rejected]) -> Iterator[Row | Rejected]:
+    with ExitStack() as stack:
+        spilled: list[Iterable[Row]] = []
+        run: list[Row] = []
+        for row in rows:
+            if isinstance(row, Rejected):
+                yield row
+                continue
+            run.append(row)
+            if len(run) == ROWS_SORTED_IN_MEMORY:
+                file = stack.enter_context(tempfile.TemporaryFile())
+                file.write(msgspec.json.Encoder().encode_lines(sorted(run, key=_AT)))
+                file.seek(0)
+                spilled.append(map(msgspec.json.Decoder(Row).decode, file))
+                run = []
+        yield from heapq.merge(*spilled, sorted(run, key=_AT), key=_AT)

@@ -1,0 +1,145 @@
+"""A mapping entry bound to one table: which cell of a row holds what."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from pvwatch.telemetry.exports.mapping import ColumnRule, FileRule, listed
+from pvwatch.telemetry.fleet import Fleet
+from pvwatch.telemetry.messages import find_plant, misnamed
+from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.quality import Unusable
+from pvwatch.telemetry.records import MEASUREMENTS
+from pvwatch.telemetry.tables.table import Table
+from pvwatch.telemetry.tables.units import UNITS, Unit, find_unit, stated_unit
+from pvwatch.telemetry.text import name_key, quoted
+
+#: The entry for tables in pvwatch's own names.
+NATIVE = FileRule()
+ASK_INSPECT = "Give --mapping an entry that matches it; `pvwatch inspect` proposes one."
+
+_OTHER_FIELDS = ("kind", "value", "for_date", "version")
+_OWN_KEYS = {name_key(n) for n in ("plant", "site", "time", *MEASUREMENTS, *_OTHER_FIELDS, "")}
+
+
+class Measure(NamedTuple):
+    """Where one measurement stands in a row, and in what unit."""
+
+    field: str
+    columns: tuple[int, ...]
+    unit: Unit
+    counter: bool
+
+
+class Layout:
+    """Raises InputError if the table lacks a column that the entry needs."""
+
+    def __init__(self, table: Table, rule: FileRule, fleet: Fleet) -> None:
+        self.table, self.rule, self.fleet = table, rule, fleet
+        self._native = not rule.columns and not rule.plants
+        self._sites: dict[str, list[Plant]] = defaultdict(list)
+        self._shared = self._measures(self._own_columns() if self._native else rule.columns)
+        self._by_plant = {
+            id_: self._measures(rule.columns | columns) for id_, columns in rule.plants.items()
+        }
+        #: Where an event's fields and the format's version stand, in a native table.
+        self.others = {n: table.column(n) for n in _OTHER_FIELDS if self._native and table.has(n)}
+        self.time_columns = self._find_time()
+        self._fixed = self._fixed_plants()
+        self._owner_column = -1 if self._fixed else self._find_owner()
+        self.fields = {m.field for each in (self._shared, *self._by_plant.values()) for m in each}
+        if not self.fields and "kind" not in self.others:
+            raise table.error(table.header_line, f"no column such as power_w. {ASK_INSPECT}")
+
+    @property
+    def is_weather(self) -> bool:
+        """Tell whether the table only adds to readings whose power comes from elsewhere."""
+        return bool(self.fields) and not self.fields & {"power_w", "energy_wh"}
+
+    @property
+    def is_shared(self) -> bool:
+        return bool(self._sites)
+
+    def measures(self, plant_id: str) -> list[Measure]:
+        return self._by_plant.get(plant_id, self._shared)
+
+    def plants(self, cells: list[str]) -> Sequence[Plant]:
+        """Return the plants that a row speaks of, or raise Unusable."""
+        if self._fixed:
+            return self._fixed
+        name = cells[self._owner_column].strip()
+        if not self._sites:
+            return (find_plant(self.fleet, self.rule.plant_ids.get(name, name)),)
+        if name not in self._sites:
+            raise Unusable(f"unknown site {quoted(name)}: add it to the fleet file")
+        return self._sites[name]
+
+    def owner(self, cells: list[str]) -> str | None:
+        """Return what a row gives as its plant, known or not."""
+        return self.rule.plant if self._fixed else cells[self._owner_column].strip()[:64] or None
+
+    def ignored(self) -> list[str]:
+        """Return the columns of a native table that mean nothing to pvwatch."""
+        used = {*self.time_columns, self._owner_column}
+        return [
+            name
+            for i, name in enumerate(self.table.header)
+            if self._native and i not in used and name_key(name) not in _OWN_KEYS
+        ]
+
+    def _own_columns(self) -> dict[str, ColumnRule]:
+        table = self.table
+        columns = {}
+        for field in MEASUREMENTS:
+            annotated = [
+                h for h in table.header if h.lower().startswith((f"{field} (", f"{field} ["))
+            ]
+            if table.has(field) or annotated:
+                columns[field] = ColumnRule(field if table.has(field) else annotated[0])
+        for header, field in misnamed([*columns, *table.header]):
+            if field in ("power_w", "irradiance_wm2") and "energy_wh" not in columns:
+                problem = f"column {quoted(header)} is not {field}. {ASK_INSPECT}"
+                raise table.error(table.header_line, problem)
+        return columns
+
+    def _measures(self, rules: Mapping[str, ColumnRule]) -> list[Measure]:
+        measures = []
+        for field, rule in rules.items():
+            columns = tuple(map(self.table.column, listed(rule.column)))
+            header, caption = self.table.header[columns[0]], self.table.units[columns[0]]
+            unit = find_unit(field, rule.unit) if rule.unit else stated_unit(field, header, caption)
+            counter = rule.counter and field == "rain_mm"
+            measures.append(Measure(field, columns, unit or UNITS[field][0], counter))
+        return measures
+
+    def _find_time(self) -> list[int]:
+        table = self.table
+        if self.rule is NATIVE and not table.has("time"):
+            raise table.error(table.header_line, f'no column "time". {ASK_INSPECT}')
+        if self.rule is NATIVE and table.has("date"):
+            if not any(len(cells[table.column("time")]) > 11 for cells in table.head()):
+                return [table.column("date"), table.column("time")]
+        return [table.column(name) for name in listed(self.rule.time_column)]
+
+    def _fixed_plants(self) -> list[Plant]:
+        if self.rule.site is not None:
+            self._index_sites()
+            return self._sites[self.rule.site]
+        return [self.fleet[id_] for id_ in (self.rule.plant, *self.rule.plants) if id_ is not None]
+
+    def _find_owner(self) -> int:
+        table = self.table
+        if self.rule.plant_column is not None:
+            return table.column(self.rule.plant_column)
+        if table.has("plant"):
+            return table.column("plant")
+        if table.has("site") and not any(m.field in ("power_w", "energy_wh") for m in self._shared):
+            self._index_sites()
+            return table.column("site")
+        remedy = "Add one, or set plant, site or plant_column in a mapping file."
+        raise table.error(table.header_line, f'no column "plant". {remedy}')
+
+    def _index_sites(self) -> None:
+        for plant in self.fleet.values():
+            if plant.site is not None:
+                self._sites[plant.site].append(plant)

@@ -1,0 +1,192 @@
+"""Signs, in a sample of a table, that its units or its clock are not what the mapping says.
+
+A broken sensor must not stop a run, so each sign is one that only a wrong setting explains.
+"""
+
+import cmath
+import datetime as dt
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from pvwatch.telemetry.exports.cells import Cells
+from pvwatch.telemetry.exports.layout import Layout, Measure
+from pvwatch.telemetry.exports.stamps import Row
+from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.quality import MAX_POWER_SHARE, Unusable, bounds
+from pvwatch.telemetry.records import MEASUREMENTS
+from pvwatch.telemetry.tables.units import UNITS
+from pvwatch.telemetry.text import quoted
+
+#: Stuck sensors and sentinels repeat one value; a wrong unit gives many.
+_DISTINCT_VALUES = 5
+#: A thousandfold error leaves a peak of 0.1% of the full value; the darkest days reach 1%.
+_FAINT_SHARE = 0.002
+#: Correlation with the light, which tells a faint signal from a dead sensor's noise.
+_FOLLOWS_LIGHT = 0.7
+#: An array that faces east or west moves its noon by under 2 hours.
+_SUN_HOURS_WITH_LOCATION = 2.25
+#: Without a location there is only the time zone, and some are 3 hours from the sun.
+_SUN_HOURS_BY_ZONE = 3.75
+
+
+class Point(NamedTuple):
+    at: float
+    value: float
+    line: int
+
+
+class Series:
+    """One plant's sampled measurements, in the units that the mapping claims."""
+
+    def __init__(
+        self, layout: Layout, cells: Cells, plant: Plant, rows: Sequence[Row], step_s: float
+    ) -> None:
+        self._layout, self._plant, self._step_s = layout, plant, step_s
+        self._measures = {measure.field: measure for measure in layout.measures(plant.id)}
+        self._points = {f: list(self._read(cells, m, rows)) for f, m in self._measures.items()}
+
+    def objection(self) -> tuple[int, str] | None:
+        """Return a line and what is implausible from there on, with the setting that settles it."""
+        for field, points in self._points.items():
+            if problem := self._problem(field, points):
+                names = (self._layout.table.header[c] for c in self._measures[field].columns)
+                line = max(points, key=lambda point: point.value).line
+                return line, f"{' + '.join(map(quoted, names))} {problem}"
+        return None
+
+    def sun_warning(self) -> str | None:
+        """Say so if the data's noon is hours from the noon of the plant's place."""
+        light = self._points.get("power_w") or self._points.get("irradiance_wm2") or []
+        hours_seen = {int(point.at // 3600 % 24) for point in light}
+        if len(hours_seen) < 9:  # part of a day has no telling centre
+            return None
+        ceiling = statistics.quantiles([point.value for point in light], n=20)[-1]
+        weights = [(p.at, min(p.value, ceiling)) for p in light if p.value > 0]
+        pull = sum(value * cmath.exp(1j * self._hour_angle(at)) for at, value in weights)
+        hours = cmath.phase(pull) * 12 / math.pi
+        located = self._plant.longitude is not None
+        peaked = abs(pull) > 0.6 * sum(value for _, value in weights)
+        if not peaked or abs(hours) < (_SUN_HOURS_WITH_LOCATION if located else _SUN_HOURS_BY_ZONE):
+            return None
+        return (
+            f"the sun in the data is {abs(hours):.1f} hours {'later' if hours > 0 else 'earlier'} "
+            f"than at {self._plant.id}'s {'location' if located else 'time zone'}. Check timezone "
+            f"in the mapping and the fleet file{', and longitude' if located else ''}."
+        )
+
+    def _read(self, cells: Cells, measure: Measure, rows: Sequence[Row]) -> Iterator[Point]:
+        per_hour = 3600 / self._step_s if measure.unit.gathered else 1
+        for row in rows:
+            with suppress(Unusable):
+                value = cells.measurement(measure, row.cells)
+                if value is not None and abs(value) < 1e30:
+                    yield Point(row.at, value * per_hour, row.line)
+
+    def _problem(self, field: str, points: list[Point]) -> str | None:
+        if field == "power_w":
+            return self._power_problem(field, points)
+        if field == "energy_wh":
+            return self._counter_problem(points)
+        if field == "irradiance_wm2" and self._is_faint(points, 1000, "power_w"):
+            return f"peaks at {max(p.value for p in points):g} W/m2. {self._remedy(field, 1000)}"
+        if field.endswith("_temp_c"):
+            return self._temperature_problem(field, points)
+        # Beside power, the engine sees the gauge's values and deals with them.
+        if field == "rain_mm" and self._layout.is_weather and not self._measures[field].counter:
+            if is_running_total([point.value for point in points]):
+                return "looks like a running total. Set counter = true in the mapping file."
+        return None
+
+    def _power_problem(self, field: str, points: list[Point]) -> str | None:
+        capacity_w = 1000 * self._plant.capacity_kw
+        values = sorted({point.value for point in points if point.value > 0})
+        excessive = sum(value > MAX_POWER_SHARE * capacity_w for value in values)
+        if excessive >= max(_DISTINCT_VALUES, len(values) / 3):
+            peak, factor = values[-1 - excessive // 10], 1e-3
+        elif self._is_faint(points, capacity_w, "irradiance_wm2"):
+            peak, factor = values[-1], 1e3 if values[-1] > 2e-6 * capacity_w else 1e6
+        else:
+            return None
+        fits = 0.01 < peak * factor / capacity_w < MAX_POWER_SHARE
+        return (
+            f"peaks at {peak / 1000:g} kW, but {self._plant.id} has capacity_kw = "
+            f"{self._plant.capacity_kw:g}. {self._remedy(field, factor if fits else 0)[:-1]}, "
+            "or capacity_kw in the fleet file."
+        )
+
+    def _counter_problem(self, points: list[Point]) -> str | None:
+        pairs = [(a, b) for a, b in pairwise(points) if b.at - a.at < 1.5 * self._step_s]
+        rates = [Point(b.at, (b.value - a.value) * 3600 / (b.at - a.at), b.line) for a, b in pairs]
+        rises = sum(rate.value > 0 for rate in rates)
+        falls = sum(0 < b.value < a.value for a, b in pairs)
+        if falls >= max(2 * _DISTINCT_VALUES, rises / 2):
+            return (
+                "falls too often for a counter. If it is the energy of each interval, map it as "
+                f'power_w with unit = "{self._measures["energy_wh"].unit.name}".'
+            )
+        return self._power_problem("energy_wh", rates)
+
+    def _temperature_problem(self, field: str, points: list[Point]) -> str | None:
+        limits = bounds(self._plant.capacity_kw)[MEASUREMENTS.index(field)]
+        claimed = self._measures[field].unit
+        values = {point.value for point in points}
+        if sum(not limits.hold(value) for value in values) < max(_DISTINCT_VALUES, len(values) / 3):
+            return None
+        raw = [(value - claimed.offset) / claimed.factor for value in values]
+        for unit in UNITS[field]:
+            if all(limits.hold(number * unit.factor + unit.offset) for number in raw):
+                return f'is implausible in {claimed.name}. Set unit = "{unit.name}" in the mapping file.'
+        return None
+
+    def _is_faint(self, points: list[Point], full: float, witness: str) -> bool:
+        """Tell whether values stay near zero, yet rise and fall with a light that is strong."""
+        values = {point.value for point in points if point.value > 0}
+        if len(values) < _DISTINCT_VALUES or max(values) > _FAINT_SHARE * full:
+            return False
+        light = {point.at: point.value for point in self._points.get(witness, ())}
+        witness_full = 1000 * (self._plant.capacity_kw if witness == "power_w" else 1)
+        if max(light.values(), default=0) < 0.2 * witness_full:
+            light = {point.at: max(0, math.cos(self._hour_angle(point.at))) for point in points}
+            if max(light.values()) < 0.9:
+                return False
+        shared = [point for point in points if point.at in light]
+        try:
+            agreement = statistics.correlation(
+                [p.value for p in shared], [light[p.at] for p in shared]
+            )
+        except statistics.StatisticsError:
+            return False
+        return agreement > _FOLLOWS_LIGHT
+
+    def _remedy(self, field: str, factor: float) -> str:
+        claimed = self._measures[field].unit
+        for unit in UNITS[field]:
+            if (
+                math.isclose(unit.factor, claimed.factor * factor)
+                and unit.gathered == claimed.gathered
+            ):
+                return f'Set unit = "{unit.name}" in the mapping file.'
+        return "Correct column and unit in the mapping file."
+
+    def _hour_angle(self, at: float) -> float:
+        """Return the mean sun's angle from the plant's noon, in radians."""
+        if self._plant.longitude is not None:
+            ahead_s = self._plant.longitude * 240
+        else:
+            local = dt.datetime.fromtimestamp(at, ZoneInfo(self._plant.timezone))
+            none = dt.timedelta(0)
+            ahead_s = ((local.utcoffset() or none) - (local.dst() or none)).total_seconds()
+        return ((at + ahead_s) / 43_200 - 1) * math.pi
+
+
+def is_running_total(values: Sequence[float]) -> bool:
+    """Tell a counter from amounts for each interval: it is seldom zero and hardly ever falls."""
+    rises = sum(a < b for a, b in pairwise(values))
+    falls = sum(a > b for a, b in pairwise(values))
+    held = sum(0 < a <= b for a, b in pairwise(values))
+    return held >= max(12, len(values) / 4) and rises >= 3 * max(falls, 1)

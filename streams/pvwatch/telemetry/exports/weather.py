@@ -1,0 +1,136 @@
+"""Weather from files of its own, put on each plant's own power stamps."""
+
+import datetime as dt
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from pvwatch.telemetry.exports.cadence import Cadence
+from pvwatch.telemetry.exports.feed import LONGEST_STEP_S, Feed
+from pvwatch.telemetry.records import Event, Located, Reading
+
+#: A record with its time in seconds, and the feed that it came from.
+Timed = tuple[float, Feed, Located]
+
+
+class _Span(NamedTuple):
+    start: float
+    end: float
+    reading: Reading
+
+
+class _Station:
+    """The recent and coming weather of one plant, from tables with the same fields."""
+
+    def __init__(self) -> None:
+        self._cadence = Cadence()
+        self._spans: deque[_Span] = deque()
+
+    def add(self, at: float, usual_s: float, reading: Reading) -> None:
+        if self._spans and self._spans[-1].end == at:
+            self._spans.pop()
+        self._spans.append(_Span(at - self._cadence.duration_s(at, usual_s), at, reading))
+        while self._spans[0].end < at - 3 * LONGEST_STEP_S:
+            self._spans.popleft()
+
+    def fill(self, reading: Reading, start: float, end: float, fields: Iterable[str]) -> Reading:
+        """Give a reading the fields that it lacks: their means over its interval."""
+        while self._spans and self._spans[0].end <= start:
+            self._spans.popleft()
+        overlaps = []
+        for span in self._spans:
+            if span.start >= end:
+                break
+            overlaps.append((min(end, span.end) - max(start, span.start), span.reading))
+        means, invalid = {}, list(reading.invalid)
+        for field in fields:
+            if getattr(reading, field) is None and field not in invalid:
+                known = [(s, v) for s, each in overlaps if (v := getattr(each, field)) is not None]
+                if len(known) == 1:
+                    means[field] = known[0][1]
+                elif known:
+                    means[field] = sum(s * v for s, v in known) / sum(s for s, _ in known)
+                elif any(field in each.invalid for _, each in overlaps):
+                    invalid.append(field)
+        return replace(reading, **means, invalid=tuple(invalid))
+
+
+class WeatherJoin:
+    """Holds records back for a few hours, so that the weather after a reading is known too.
+
+    Rain becomes events, so that none is lost in a gap or counted twice.
+    """
+
+    def __init__(self, feeds: Collection[Feed]) -> None:
+        power = (feed for feed in feeds if feed.layout.fields and not feed.layout.is_weather)
+        self._powered = {plant for feed in power for plant in feed.survey.plants}
+        self._sites = {
+            f.layout.fleet[id_].site for f in feeds for id_ in f.survey.plants & self._powered
+        }
+        self._fields = {feed: tuple(sorted(feed.layout.fields - {"rain_mm"})) for feed in feeds}
+        self._stations: dict[str, dict[tuple[str, ...], _Station]] = defaultdict(dict)
+        self._cadences: dict[str, Cadence] = defaultdict(Cadence)
+        self._waiting: deque[Timed] = deque()
+        self._power_stamps: dict[str, deque[tuple[float, float]]] = defaultdict(deque)
+        self._rain_dates: dict[str, dt.date] = {}
+
+    def add(self, at: float, feed: Feed, located: Located) -> Iterator[Timed]:
+        """Take the next record in time order, and yield those that need wait no longer."""
+        while self._waiting and self._waiting[0][0] < at - LONGEST_STEP_S:
+            yield from self._release(*self._waiting.popleft())
+        self._waiting.append((at, feed, located))
+        record = located.record
+        if isinstance(record, Reading) and record.plant in self._powered:
+            step_s = feed.step_s(record.plant)
+            if not feed.layout.is_weather:
+                self._power_stamps[record.plant].append((at, step_s))
+            elif fields := self._fields[feed]:
+                stations = self._stations[record.plant]
+                stations.setdefault(fields, _Station()).add(at, step_s, record)
+
+    def flush(self) -> Iterator[Timed]:
+        while self._waiting:
+            yield from self._release(*self._waiting.popleft())
+
+    def _release(self, at: float, feed: Feed, located: Located) -> Iterator[Timed]:
+        reading = located.record
+        if isinstance(reading, Event):
+            yield at, feed, located
+        elif feed.layout.is_weather:
+            for record in self._apart_from_power(at, feed, reading):
+                yield at, feed, replace(located, record=record)
+        else:
+            _, step_s = self._power_stamps[reading.plant].popleft()
+            start = at - self._cadences[reading.plant].duration_s(at, step_s)
+            for fields, station in self._stations[reading.plant].items():
+                reading = station.fill(reading, start, at, fields)
+            yield at, feed, replace(located, record=reading)
+
+    def _apart_from_power(
+        self, at: float, feed: Feed, reading: Reading
+    ) -> Iterator[Reading | Event]:
+        """Yield what no reading of power will carry."""
+        plant = feed.layout.fleet[reading.plant]
+        if plant.id not in self._powered:
+            if feed.layout.is_shared and plant.site in self._sites:
+                return  # this run is about its neighbours
+            if self._fields[feed]:
+                yield reading
+                return
+        # One zero a day says that it was dry, which differs from unknown.
+        date = (reading.time - dt.timedelta(seconds=1)).date()
+        if reading.rain_mm or (reading.rain_mm == 0 and self._rain_dates.get(plant.id) != date):
+            self._rain_dates[plant.id] = date
+            yield Event(plant.id, reading.time, "rain", reading.rain_mm)
+        # Dust also settles while the inverter's logger sleeps.
+        has_dust = reading.pm2_5_ugm3 is not None or reading.pm10_ugm3 is not None
+        if has_dust and not self._has_power_near(plant.id, at, feed.step_s(plant.id)):
+            yield replace(reading, rain_mm=None)
+
+    def _has_power_near(self, plant_id: str, at: float, step_s: float) -> bool:
+        coming = self._power_stamps[plant_id]
+        if coming and coming[0][0] - coming[0][1] < at:
+            return True
+        return at - self._cadences[plant_id].at < step_s

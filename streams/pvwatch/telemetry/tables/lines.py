@@ -1,0 +1,148 @@
+"""Rows from text: delimited, or one JSON object a line."""
+
+import csv
+import re
+from collections import Counter, deque
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from msgspec import Struct
+
+from pvwatch.telemetry.messages import KEPT_CHARACTERS, parse_object
+from pvwatch.telemetry.quality import Unusable
+from pvwatch.telemetry.tables.archives import Member
+from pvwatch.telemetry.text import as_text
+from pvwatch_models.errors import InputError
+
+MAX_LINE_CHARACTERS = 131_072
+MAX_COLUMNS = 4096
+#: A quote that has not closed after this many lines is a stray one, and costs only its own line.
+_MAX_LINES_IN_CELL = 8
+#: A comma comes last because it also stands inside numbers.
+_DELIMITERS = "\t;|,"
+
+
+class Malformed(Struct, frozen=True):
+    """A line that cannot be taken apart."""
+
+    reason: str
+    text: str
+
+
+#: A line's number and its cells.
+RawRow = tuple[int, list[str] | Malformed]
+
+
+def text_lines(file: Member, encoding: str) -> Iterator[tuple[int, str]]:
+    """Yield each line that is not blank, with its number and its line break."""
+    with file.open() as stream:
+        readline = as_text(stream, encoding).readline
+        number = 0
+        while line := readline(MAX_LINE_CHARACTERS + 1):
+            number += 1
+            if len(line) > MAX_LINE_CHARACTERS:
+                raise InputError(
+                    f"{file.name}, line {number}: over the limit of {MAX_LINE_CHARACTERS:,} "
+                    "characters. A table has one row a line."
+                )
+            # Joined files leave byte-order marks inside, and a power cut leaves zeros.
+            line = line.strip("\ufeff\0\x1a")
+            if line and not line.isspace():
+                yield number, line
+
+
+def detect_delimiter(lines: list[str]) -> str:
+    """Return the delimiter that cuts most of these lines into the same number of cells."""
+    bare = [re.sub(r'"[^"]*"', "", line) for line in lines]
+
+    def agreement(delimiter: str) -> float:
+        counts = Counter(line.count(delimiter) for line in bare if delimiter in line)
+        # Half a line's credit for ragged ones, whose empty cells at the end were left off.
+        return (max(counts.values(), default=0) + counts.total()) / 2
+
+    best = max(_DELIMITERS, key=agreement)
+    return best if agreement(best) else ","
+
+
+def delimited_rows(file: Member, encoding: str, delimiter: str) -> Iterator[RawRow]:
+    """Yield the rows of a delimited file."""
+    lines = text_lines(file, encoding)
+    ahead: deque[tuple[int, str]] = deque()
+    width = 0
+    while item := (ahead.popleft() if ahead else next(lines, None)):
+        number, line = item
+        cells = line.rstrip("\n").split(delimiter) if '"' not in line else _split(line, delimiter)
+        if cells is None:
+            ahead.extend(islice(lines, _MAX_LINES_IN_CELL - len(ahead)))
+            cells = _continue_quote(line, ahead, delimiter)
+        if cells is None:
+            yield number, Malformed("a quote is not closed", line[:KEPT_CHARACTERS].strip())
+        elif line[-1] != "\n" and len(cells) < width and line[0] != "#" and len(cells) > 1:
+            yield number, Malformed("the last line is cut short", line[:KEPT_CHARACTERS])
+        else:
+            width = len(cells)
+            yield number, cells
+
+
+def json_rows(file: Member, encoding: str, keys: list[str]) -> Iterator[RawRow]:
+    """Yield a header of `keys`, then each object's values under it."""
+    yield 0, keys
+    for number, fields in _objects(file, encoding):
+        yield number, fields if isinstance(fields, Malformed) else [fields.get(k, "") for k in keys]
+
+
+def json_keys(file: Member, encoding: str) -> list[str]:
+    """Return every key of a JSON Lines file, in the order first met."""
+    keys: dict[str, None] = {}
+    for number, fields in _objects(file, encoding):
+        if not isinstance(fields, Malformed):
+            keys.update(dict.fromkeys(fields))
+            check_width(f"{file.name}, line {number}", len(keys))
+    return list(keys)
+
+
+def check_width(place: str, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{place}: over the limit of {MAX_COLUMNS:,} columns. Export fewer.")
+
+
+def _split(text: str, delimiter: str) -> list[str] | None:
+    if text.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)}) *"[^"]*$', text):
+        return None
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return None
+
+
+def _continue_quote(text: str, ahead: deque[tuple[int, str]], delimiter: str) -> list[str] | None:
+    for taken, (_, line) in enumerate(ahead, 1):
+        text += line
+        if '"' in line:
+            if not re.match(rf'[^"]*"({re.escape(delimiter)}|$)', line.replace('""', "")):
+                return None
+            if cells := _split(text, delimiter):
+                for _ in range(taken):
+                    ahead.popleft()
+                return cells
+    return None
+
+
+def _objects(file: Member, encoding: str) -> Iterator[tuple[int, dict[str, str] | Malformed]]:
+    for number, line in text_lines(file, encoding):
+        # An array with one object a line differs only by its brackets and commas.
+        if text := line.strip().removeprefix("[").removesuffix("]").removesuffix(","):
+            try:
+                yield number, dict(_flatten("", parse_object(text.encode())))
+            except Unusable as reason:
+                yield number, Malformed(str(reason), text[:KEPT_CHARACTERS])
+
+
+def _flatten(prefix: str, fields: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in fields.items():
+        if isinstance(value, dict) and value:
+            yield from _flatten(f"{prefix}{key}.", value)
+        elif value is not None:
+            # JSON can spell half a character, which could not be stored.
+            yield prefix + key, str(value).encode(errors="replace").decode()

@@ -1,0 +1,165 @@
+"""The table within a sheet: its header and rows, without titles, units, blanks and totals."""
+
+import re
+from collections.abc import Collection, Iterator
+from itertools import islice
+from pathlib import Path
+
+from pvwatch.telemetry.messages import KEPT_CHARACTERS
+from pvwatch.telemetry.tables.archives import members
+from pvwatch.telemetry.tables.lines import Malformed, RawRow, check_width
+from pvwatch.telemetry.tables.sheets import Sheet, sheets
+from pvwatch.telemetry.tables.units import is_unit
+from pvwatch.telemetry.text import name_key, quoted, suggestion
+from pvwatch_models.errors import InputError
+
+#: The header must stand within this many rows of the top.
+_TOP_ROWS = 60
+_HEAD_ROWS = 200
+_STARTS_A_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d").match
+_SUMMARY = re.compile(
+    r"\s*(#|(grand |sub)?(totals?|totale|sum|summe|gesamt|suma|soma|average|avg|mean|max|min"
+    r"|maximum|minimum|合计|总计)\b)",
+    re.IGNORECASE,
+).match
+_HOLDS_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d|^\d{10}").search
+
+
+class Table:
+    """A sheet's header, the units under it, and its data rows.
+
+    `expected` are names that the header probably holds, which tells it from a title.
+    """
+
+    def __init__(self, sheet: Sheet, expected: Collection[str] = ()) -> None:
+        self.sheet = sheet
+        self.name = sheet.name
+        filled = ((n, c) for n, c in sheet.rows() if isinstance(c, list) and "".join(c).strip())
+        top = list(islice(filled, _TOP_ROWS))
+        for line, cells in top:
+            check_width(f"{self.name}, line {line}", len(cells))
+        position = _header_position([cells for _, cells in top], expected) if top else 0
+        self.header_line, header = top[position] if top else (0, [])
+        self.header = [" ".join(cell.split()).lstrip("# ") for cell in header]
+        self._keys = [name_key(name) for name in self.header]
+
+        logger = bool(top) and top[0][1][0] == "TOA5"
+        below = top[position + 1 : position + 3]
+        captions = below if logger else [row for row in below[:1] if _is_units_row(row[1])]
+        self.units = [*(captions[0][1] if captions else ()), *[""] * len(header)][: len(header)]
+        self._start = captions[-1][0] if captions else self.header_line
+        self._furniture = {_bare(cells) for line, cells in top if line <= self._start}
+        body = [cells for line, cells in top if line > self._start]
+        # Some programs leave off a row's empty cells at the end. Elsewhere a short row is damaged.
+        self._ragged = sum(len(cells) < len(header) for cells in body) >= max(3, len(body) / 5)
+        self._named_width = max((i + 1 for i, key in enumerate(self._keys) if key), default=0)
+
+    def head(self) -> list[list[str]]:
+        """Return the first well-formed rows."""
+        return [cells for _, cells in islice(self.rows(), _HEAD_ROWS) if isinstance(cells, list)]
+
+    def has(self, name: str) -> bool:
+        return name_key(name) in self._keys
+
+    def column(self, name: str | int) -> int:
+        """Return the index of the column with this name, or at this position counted from 1."""
+        if isinstance(name, int):
+            found = [name - 1] if 1 <= name <= len(self.header) else []
+        else:
+            found = [i for i, each in enumerate(self.header) if each == name] or [
+                i for i, key in enumerate(self._keys) if key == name_key(name)
+            ]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise self.error(
+                self.header_line,
+                f"{len(found)} columns are named {quoted(name)}. Rename one, or give its "
+                f"position in the mapping file, such as column = {found[0] + 1}.",
+            )
+        listing = f"Its columns are: {', '.join(map(quoted, self.header[:30]))}."
+        remedy = suggestion(str(name), self.header, listing)
+        raise self.error(self.header_line, f"no column {quoted(name)}. {remedy}")
+
+    def error(self, line: int, problem: str) -> InputError:
+        return InputError(f"{self.name}{f', line {line}' if line else ''}: {problem}")
+
+    def text(self, cells: list[str]) -> str:
+        """Return a row as it is kept in the list of rejected records."""
+        return self.sheet.delimiter.join(cells)[:KEPT_CHARACTERS]
+
+    def rows(self) -> Iterator[RawRow]:
+        """Yield each data row, with as many cells as the header has."""
+        width, start = len(self.header), self._start
+        order = None
+        for line, cells in self.sheet.rows():
+            if line <= start:
+                continue
+            if isinstance(cells, Malformed):
+                yield line, cells
+                continue
+            if len(cells) != width or not _surely_data(cells):
+                keys = [name_key(cell) for cell in cells]
+                if sorted(keys) == sorted(self._keys):  # a joined export may order them anew
+                    order = None if keys == self._keys else [keys.index(k) for k in self._keys]
+                    continue
+                if self._is_furniture(cells):
+                    continue
+                self._refuse_other_header(line, keys)
+                cells = self._fitted(cells)
+            yield line, [cells[i] for i in order] if order and isinstance(cells, list) else cells
+
+    def _is_furniture(self, cells: list[str]) -> bool:
+        bare = _bare(cells)
+        if not bare or bare in self._furniture or bare[0].startswith("#"):
+            return True
+        return bool(_SUMMARY(bare[0])) and not any(map(_HOLDS_A_TIME, bare))
+
+    def _refuse_other_header(self, line: int, keys: list[str]) -> None:
+        if sum(bool(key) and key in self._keys for key in set(keys)) >= max(2, len(keys) / 2):
+            raise self.error(line, "a header with other columns starts here. Split the file.")
+
+    def _fitted(self, cells: list[str]) -> list[str] | Malformed:
+        width = len(self.header)
+        too_few = len(cells) < self._named_width and not self._ragged
+        if too_few or "".join(cells[width:]).strip():
+            return Malformed(f"{len(cells)} cells where the header has {width}", self.text(cells))
+        return [*cells, *[""] * width][:width]
+
+
+def open_tables(path: Path, expected: Collection[str] = ()) -> list[Table]:
+    """Return the tables of a file: one, unless it is an archive or a workbook."""
+    return [Table(sheet, expected) for file in members(path) for sheet in sheets(file)]
+
+
+def _surely_data(cells: list[str]) -> bool:
+    """Tell quickly that a row starts with a date or a number, or with a name and then a time."""
+    first = cells[0]
+    return first[:1].isdigit() or (len(cells) > 1 and ":" in cells[1] and cells[1][0].isdigit())
+
+
+def _bare(cells: list[str]) -> tuple[str, ...]:
+    return tuple(filter(None, map(str.strip, cells)))
+
+
+def _header_position(rows: list[list[str]], expected: Collection[str]) -> int:
+    if rows[0][0] == "TOA5" and len(rows) > 1:
+        return 1
+    wanted = set(map(name_key, expected)) - {""}
+    usual_width = sorted(len(_bare(cells)) for cells in rows)[len(rows) // 2]
+
+    def likeness(position: int) -> tuple[bool, int, bool, int]:
+        names = _bare(rows[position])
+        words = {name_key(name) for name in names if not _STARTS_A_NUMBER(name)}
+        wide = 2 * len(names) > usual_width
+        return wide, len(words & wanted), not _is_units_row(rows[position]), len(words)
+
+    return max(range(len(rows)), key=likeness)
+
+
+def _is_units_row(cells: list[str]) -> bool:
+    names = _bare(cells)
+    if any(map(_STARTS_A_NUMBER, names)):
+        return False
+    bracketed = all(name[0] in "([" or name.lower() in ("unit", "units", "-") for name in names)
+    return bracketed or 3 * sum(map(is_unit, names)) >= len(names)

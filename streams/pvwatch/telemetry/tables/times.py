@@ -1,0 +1,163 @@
+"""Times in the spellings that loggers, portals and spreadsheets use."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from pvwatch.telemetry.quality import Unusable
+from pvwatch.telemetry.text import quoted
+
+Order = Literal["day first", "month first"]
+
+_MONTHS = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+]
+_MONTH_NUMBERS = {name[:3].lower(): number for number, name in enumerate(_MONTHS, 1)}
+_STAMP = re.compile(
+    r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?
+    (?P<date> \d{8} | \d{1,4} [-/.年] \s? \d\d? [-/.月] \s? \d{1,4} 日?
+      | \d{1,4} (?:st|nd|rd|th)? [-/.\s]* [a-z]{3,9} [-/.,\s]* \d{1,4}
+      | [a-z]{3,9} [-/.\s]+ \d\d? (?:st|nd|rd|th)? [-/,\s]+ \d{2,4} )
+    (?: (?:[\s,t_-]+ | \sat\s | (?<=\d{8})) (?P<clock> \d .* ) )?""",
+    re.VERBOSE | re.IGNORECASE,
+).fullmatch
+_CLOCK = re.compile(
+    r"""(?: (\d\d?) (?: [:.h-] (\d\d) (?: [:.-] (\d\d (?:[.,]\d+)?) )? )? | (\d\d)(\d\d)(\d\d)? )
+    \s* (?:([ap])\.?\s?m\.?)? \s* (z|utc|gmt)? \s* (?: ([-+]) (\d\d?) :? (\d\d)? )?""",
+    re.VERBOSE | re.IGNORECASE,
+).fullmatch
+#: Seconds, milliseconds, microseconds or nanoseconds since 1970.
+_EPOCH = re.compile(r"([1-9]\d{8}|1\d{9})((?:\d{3}){0,3})(?:[.,](\d+))?").fullmatch
+#: Nobody writes the month first with dots, so those leave no doubt.
+DAY_OR_MONTH = re.compile(r"[\sA-Za-z,]*((\d\d?)[-/](\d\d?)[-/](\d{4}|\d\d))(?!\d)").match
+_SPREADSHEET_DAYS = re.compile(r"[3-6]\d{4}([.,]\d+)?").fullmatch
+_SPREADSHEET_ZERO = dt.datetime(1899, 12, 30)
+
+
+class DayOrMonth(NamedTuple):
+    """A date that starts with two numbers, either of which could be the day."""
+
+    line: int
+    text: str
+    first: int
+    second: int
+    year: int
+
+    def doubt(self) -> str:
+        return (
+            f"{quoted(self.text)} could be {self.first} {_MONTHS[self.second - 1]} "
+            f"or {self.second} {_MONTHS[self.first - 1]}"
+        )
+
+
+def parse_time(text: str, order: Order | None, pattern: str | None = None) -> dt.datetime:
+    """Return the time that `text` spells, with its offset if it has one, or raise Unusable.
+
+    Other spellings than `pattern` are read too: a spreadsheet may have saved the file since.
+    """
+    text = text.strip()
+    try:
+        if pattern:
+            return dt.datetime.strptime(text, pattern)
+        if text[4:5] == "-" and text[13:14] == ":":
+            return dt.datetime.fromisoformat(text)
+    except ValueError:
+        pass
+    try:
+        return _spelled(text, order)
+    except Unusable:
+        raise
+    except (ValueError, KeyError, OverflowError):
+        problem = f"time {quoted(text)} cannot be read" if text else "time is missing"
+        raise Unusable(problem) from None
+
+
+def is_date_only(text: str) -> bool:
+    stamp = _STAMP(text.strip())
+    return not stamp["clock"] if stamp else bool(re.fullmatch(r"\d{5}", text.strip()))
+
+
+def pattern_order(pattern: str | None) -> Order | None:
+    """Return the order of day and month in a strptime pattern."""
+    if not pattern or "%d" not in pattern or "%m" not in pattern or pattern.startswith("%Y"):
+        return None
+    return "day first" if pattern.index("%d") < pattern.index("%m") else "month first"
+
+
+def day_or_month_dates(texts: Iterable[tuple[int, str]]) -> list[DayOrMonth]:
+    """Return the distinct dates among these numbered lines whose meaning depends on the order."""
+    dates: dict[str, DayOrMonth] = {}
+    for line, text in texts:
+        found = DAY_OR_MONTH(text)
+        if found and found[1] not in dates:
+            first, second, year = map(int, found.groups()[1:])
+            if first != second and 1 <= min(first, second) <= 12 and max(first, second) <= 31:
+                dates[found[1]] = DayOrMonth(line, found[1], first, second, year)
+    return list(dates.values())
+
+
+def _spelled(text: str, order: Order | None) -> dt.datetime:
+    if epoch := _EPOCH(text):
+        seconds = float(f"{epoch[1]}.{epoch[2]}{epoch[3] or 0}")
+        return dt.datetime.fromtimestamp(seconds, dt.UTC)
+    if _SPREADSHEET_DAYS(text):
+        days = float(text.replace(",", "."))
+        return _SPREADSHEET_ZERO + dt.timedelta(seconds=round(days * 86_400))
+    stamp = _STAMP(text)
+    if not stamp:
+        raise ValueError(text)
+    since_midnight, zone = _clock(stamp["clock"] or "0")
+    return (_midnight(stamp["date"], order) + since_midnight).replace(tzinfo=zone)
+
+
+@lru_cache(maxsize=256)
+def _midnight(text: str, order: Order | None) -> dt.datetime:
+    if text.isdigit():
+        return dt.datetime(int(text[:4]), int(text[4:6]), int(text[6:]))
+    first, second, third = re.findall(r"\d+|[a-z]{3,}", text.lower())
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, third
+    elif first.isalpha() or (second.isdigit() and order == "month first"):
+        month, day, year = first, second, third
+    else:
+        day, month, year = first, second, third
+        if order is None and (doubtful := day_or_month_dates([(0, text)])):
+            if max(int(day), int(month)) <= 12:
+                raise Unusable(doubtful[0].doubt())
+            month, day = sorted((day, month), key=int)
+    number = int(month) if month.isdigit() else _MONTH_NUMBERS[month[:3]]
+    return dt.datetime(int(year) + (2000 if len(year) == 2 else 0), number, int(day))
+
+
+@lru_cache(maxsize=2048)
+def _clock(text: str) -> tuple[dt.timedelta, dt.timezone | None]:
+    found = _CLOCK(text)
+    if not found:
+        raise ValueError(text)
+    parts = found.groups()
+    hour, minute, second = (
+        float((part or "0").replace(",", ".")) for part in (parts[:3] if parts[0] else parts[3:6])
+    )
+    half, utc, sign, offset_hours, offset_minutes = parts[6:]
+    if half and hour <= 12:
+        hour = hour % 12 + (12 if half.lower() == "p" else 0)
+    since_midnight = dt.timedelta(hours=hour, minutes=minute, seconds=second)
+    if minute >= 60 or second >= 61 or since_midnight > dt.timedelta(days=1):
+        raise ValueError(text)
+    if not sign:
+        return since_midnight, dt.UTC if utc else None
+    offset = dt.timedelta(hours=int(offset_hours), minutes=int(offset_minutes or 0))
+    return since_midnight, dt.timezone(-offset if sign == "-" else offset)
