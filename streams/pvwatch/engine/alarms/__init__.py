@@ -6,13 +6,14 @@ called at each new reading; a daily one has `review(plant, review, alarms)`, cal
 
 from typing import Any, get_args
 
+from pvwatch.engine.alarms.mppt import Mppt
 from pvwatch.engine.alarms.outage import Outage
 from pvwatch.engine.alarms.sensor import Sensor
 from pvwatch.engine.alarms.sustained_loss import SustainedLoss
 from pvwatch.engine.alarms.underperformance import Underperformance
 
 LiveAlarm = Outage | Underperformance
-DailyAlarm = SustainedLoss | Sensor
+DailyAlarm = SustainedLoss | Sensor | Mppt
 
 
 def complete(stored: list[Any], union: Any) -> list[Any]:
