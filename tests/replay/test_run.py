@@ -4,6 +4,7 @@ from itertools import pairwise
 import pytest
 from msgspec.structs import replace
 
+from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.site import SiteEngine
 from pvwatch.replay import dispatch, run
 from pvwatch.replay.run import replay
@@ -108,6 +109,20 @@ def test_a_record_that_the_engine_refuses_is_listed_with_its_file_and_line(fleet
     (account,) = replay([Located("new.csv", 2, new), Located("old.csv", 7, old)], fleet, tmp_path)
     assert (tmp_path / "rejected.csv").read_text().splitlines()[1].startswith("old.csv,7,a,")
     assert account.startswith("The engine set aside 1: over 1")
+
+
+def test_a_record_that_breaks_the_engine_costs_only_itself(records, fleet, tmp_path, monkeypatch):
+    culprit = records[80]
+
+    def apply_then_fail(self, record, apply=PlantEngine.apply):
+        results = apply(self, record)
+        return 1 / 0 if record == culprit.record else results
+
+    replay([each for each in records[:400] if each != culprit], fleet, tmp_path / "without")
+    monkeypatch.setattr(PlantEngine, "apply", apply_then_fail)
+    (account,) = replay(records[:400], fleet, tmp_path)
+    assert tables(tmp_path) == tables(tmp_path / "without")
+    assert "set aside 1: a fault in pvwatch (ZeroDivisionError" in account
 
 
 def test_input_with_no_usable_reading_is_refused_but_a_later_wash_is_taken(

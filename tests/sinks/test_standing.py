@@ -48,15 +48,19 @@ def rank(tmp_path):
         (days(), Status.HEALTHY, ""),
         ([*days(), alarm("outage", 40, 41)], Status.HEALTHY, ""),
         ([*days(), alarm("outage", 56, 57)], Status.RECOVERED, "Outage ended 27 Feb"),
-        ([*days(), alarm("sensor", 50)], Status.SENSOR, "Faulty sensor since 20 Feb"),
-        ([*days(), alarm("silent", 59)], Status.SILENT, "No readings since 29 Feb"),
+        ([*days(), alarm("sensor", 50)], Status.SENSOR, "Faulty sensor, found 20 Feb"),
+        ([*days(), alarm("silent", 59)], Status.SILENT, "No readings, found 29 Feb"),
         (days(soiling_loss_pct=6.0), Status.DIRTY, "Dirt takes 6.0%"),
         ([*days(), wash()], Status.DIRTY, "Wash now: gains 12 net"),
-        ([*days(), wash(58), Daily("a", date(59), mass_reset="rain")], Status.HEALTHY, ""),
+        (
+            [*days(), wash(58), Daily("a", date(59), mass_reset="rain")],
+            Status.HEALTHY,
+            "Cleaned by rain on 29 Feb",
+        ),
         (
             [*days(), wash(), alarm("sustained_loss", 50)],
             Status.FAULT,
-            "Sustained loss since 20 Feb; Wash now: gains 12 net",
+            "Sustained loss, found 20 Feb; Wash now: gains 12 net",
         ),
     ],
 )
@@ -97,3 +101,9 @@ def test_an_unknown_loss_is_not_zero(rank):
 def test_a_gap_to_the_peers_counts_as_a_fault_but_never_twice(rank, own_kwh, counted_kwh):
     (plant,) = rank(*days(fault_lost_kwh=own_kwh), alarm("peer_deficit", 20, lost_kwh=400.0))
     assert plant.fault_lost_kwh == counted_kwh
+
+
+def test_an_outage_adds_to_a_gap_that_is_measured_while_the_plant_runs(rank):
+    results = days(fault_lost_kwh=1.0, outage_lost_kwh=1.0)
+    (plant,) = rank(*results, alarm("peer_deficit", 40, lost_kwh=400.0))
+    assert plant.fault_lost_kwh == 430

@@ -12,17 +12,13 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, Future
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
-from pvwatch.engine.plant import PlantEngine, Tick
 from pvwatch.engine.results import Result, SiteDay
 from pvwatch.engine.site import SiteEngine
 from pvwatch.engine.state import Snapshot
+from pvwatch.replay.task import Input, advance
 from pvwatch.sinks.store import WritableStore
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.records import Event, Located, Rejected
-
-Input = Located | Event | Tick
+from pvwatch.telemetry.records import Event, Rejected
 
 #: Enough to keep every process busy while the next batch is read; each holds two snapshots.
 MAX_TASKS = 128
@@ -32,23 +28,6 @@ class _Task(NamedTuple):
     plant: Plant
     day: dt.date
     outcome: Future[tuple[Snapshot, list[Result]]]
-
-
-def advance(
-    plant: Plant, snapshot: Snapshot | None, inputs: Sequence[Input]
-) -> tuple[Snapshot, list[Result]]:
-    """Run one plant's engine from `snapshot` through `inputs`."""
-    engine = PlantEngine(plant, snapshot)
-    results: list[Result] = []
-    for each in inputs:
-        if not isinstance(each, Located):
-            results += engine.apply(each)
-            continue
-        for result in engine.apply(each.record):
-            if isinstance(result, Rejected):
-                result = replace(result, source=each.source, line=each.line)
-            results.append(result)
-    return engine.snapshot(), results
 
 
 class Dispatcher:

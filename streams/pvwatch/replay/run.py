@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pvwatch.engine.plant import Tick
-from pvwatch.replay.dispatch import Dispatcher, Input
+from pvwatch.replay.dispatch import Dispatcher
 from pvwatch.replay.pool import executor
+from pvwatch.replay.task import Input
 from pvwatch.sinks.store import WritableStore
 from pvwatch.sinks.tables import exporting
 from pvwatch.telemetry.plant import Plant

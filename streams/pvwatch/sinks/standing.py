@@ -24,8 +24,8 @@ _TITLES = {
     "mppt": "Off its power point",
 }
 _NO_FAULT = {"sensor", "silent"}
-#: These count their loss apart from the daily rows.
-_OWN_COUNT = {"peer_deficit", "mppt"}
+#: Losses while the plant runs, which the daily rows count late or not at all.
+_LASTING = ("sustained_loss", "peer_deficit", "mppt")
 
 
 class Status(StrEnum):
@@ -87,7 +87,7 @@ def standing(store: Store, plant: Plant) -> Standing:
     status, why = _verdict(days, alarms, advice, soiling_pct)
 
     observed = total(day.observed_kwh for day in days)
-    fault_lost = _fault_lost_kwh(days, alarms)
+    fault_lost = _fault_lost_kwh(store, days, alarms)
     soiling_lost = total(day.soiling_lost_kwh for day in days)
     lost, price = total((fault_lost, soiling_lost)), plant.price_per_kwh
     return Standing(
@@ -151,7 +151,7 @@ def _verdict(
     days: Sequence[Daily], alarms: Sequence[Alarm], advice: Advice | None, soiling_pct: float | None
 ) -> tuple[Status, str]:
     findings = [
-        (status_of(alarm), f"{title(alarm)} since {day_and_month(alarm.opened)}")
+        (status_of(alarm), f"{title(alarm)}, found {day_and_month(alarm.opened)}")
         for alarm in alarms
         if alarm.closed is None
     ]
@@ -171,33 +171,45 @@ def _verdict(
             return Status.RECOVERED, f"{title(alarm)} ended {day_and_month(ended)}"
     if all(day.expected_kwh is None for day in days):
         return Status.LEARNING, "Too few days with power and irradiance"
+    return Status.HEALTHY, _cleaning_note(days, advice)
+
+
+def _cleaning_note(days: Sequence[Daily], advice: Advice | None) -> str:
     if advice and advice.wash_on:
-        return Status.HEALTHY, f"Wash foreseen for {day_and_month(advice.wash_on)}"
-    return Status.HEALTHY, ""
+        return f"Wash foreseen for {day_and_month(advice.wash_on)}"
+    for day in reversed(days):
+        if day.mass_reset:
+            how = "Washed" if day.mass_reset == "wash" else "Cleaned by rain"
+            return f"{how} on {day_and_month(day.date)}"
+    return ""
 
 
 def status_of(alarm: Alarm) -> Status:
     return Status[alarm.kind.upper()] if alarm.kind in _NO_FAULT else Status.FAULT
 
 
-def _fault_lost_kwh(days: Sequence[Daily], alarms: Sequence[Alarm]) -> float | None:
-    """Return the largest count, not their sum: two alarms may be watching one fault."""
-    if not days:
-        return None
+def _fault_lost_kwh(store: Store, days: Sequence[Daily], alarms: Sequence[Alarm]) -> float | None:
+    """Return the largest count of what faults cost, not their sum: all may be of one fault."""
     counts = [total(day.fault_lost_kwh for day in days)]
-    for kind in _OWN_COUNT:
-        counts.append(total(_share_kwh(alarm, days) for alarm in alarms if alarm.kind == kind))
+    outage_kwh = total(day.outage_lost_kwh for day in days) or 0
+    for kind in _LASTING if days else ():
+        shares = (_share_kwh(store, alarm, days[0].date) for alarm in alarms if alarm.kind == kind)
+        if (lasting_kwh := total(shares)) is not None:
+            counts.append(lasting_kwh + outage_kwh)
     return max((count for count in counts if count is not None), default=None)
 
 
-def _share_kwh(alarm: Alarm, days: Sequence[Daily]) -> float | None:
-    """Return the part of an alarm's loss that fell within `days`, taking the loss as even."""
-    first = alarm.opened.date()
-    last = alarm.closed.date() if alarm.closed else max(first, days[-1].date)
-    if alarm.lost_kwh is None or last < days[0].date:
+def _share_kwh(store: Store, alarm: Alarm, since: dt.date) -> float | None:
+    """Return an alarm's loss from `since` on, taking it to follow the plant's output."""
+    first, last = alarm.opened.date(), alarm.closed.date() if alarm.closed else dt.date.max
+    if alarm.lost_kwh is None or last < since:
         return None
-    within = (last - max(first, days[0].date)).days + 1
-    return alarm.lost_kwh * within / max((last - first).days + 1, 1)
+    if first >= since:
+        return alarm.lost_kwh
+    days = [day for day in store.daily(alarm.plant) if first <= day.date <= last]
+    made = total(day.observed_kwh for day in days)
+    recent = total(day.observed_kwh for day in days if day.date >= since)
+    return alarm.lost_kwh * recent / made if made and recent else None
 
 
 def _value(kwh: float | None, price_per_kwh: float | None) -> float | None:

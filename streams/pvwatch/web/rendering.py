@@ -32,6 +32,12 @@ def _capacity(kw: float) -> str:
     return f"{kw / 1000:,.4g} MW" if kw >= 1000 else f"{kw:.4g} kW"
 
 
+def _symbol(coefficient: str) -> str:
+    """Write `alpha0` as α₀."""
+    greek = coefficient.replace("alpha", "α").replace("beta", "β").replace("gamma", "γ")
+    return greek.translate(str.maketrans("012", "₀₁₂"))
+
+
 _templates.globals["PERIOD_DAYS"] = standing.PERIOD_DAYS
 _templates.filters.update(
     amount=standing.amount,
@@ -41,4 +47,5 @@ _templates.filters.update(
     day=_day,
     moment=_moment,
     capacity=_capacity,
+    symbol=_symbol,
 )

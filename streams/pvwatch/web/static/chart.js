@@ -4,9 +4,10 @@ const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
 
 export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
 
-export function number(value) {
-  const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
-  return value.toLocaleString("en", digits);
+export function number(value, unit) {
+  const size = Math.abs(value);
+  const maximumFractionDigits = size >= 100 ? 0 : size >= 10 || unit ? 1 : 2;
+  return value.toLocaleString("en", { maximumFractionDigits, signDisplay: "negative" });
 }
 
 export function axis(options) {
@@ -19,7 +20,7 @@ export function series(label, name, unit, options) {
     label,
     stroke: () => colour(name),
     width: 2,
-    value: (_, value) => (value === null ? "–" : `${number(value)}${unit}`),
+    value: (_, value) => (value === null ? "–" : `${number(value, unit)}${unit}`),
     // A day between two gaps has no line, so it gets a dot.
     points: { show: false, size: 5, fill: () => colour(name), filter: lonePoints },
     ...options,
@@ -42,7 +43,7 @@ export function bars(label, name, unit, options) {
 export function interval(name, unit) {
   const edge = { width: 0, points: { show: false } };
   const value = (plot, high, index, at) =>
-    high === null ? "–" : `${number(plot.data[index + 1][at])} to ${number(high)}${unit}`;
+    high === null ? "–" : `${number(plot.data[index + 1][at], unit)} to ${number(high, unit)}${unit}`;
   return [
     series("90% interval", name, unit, { ...edge, value }),
     series("", name, unit, { ...edge, class: "unlisted" }),

@@ -1,10 +1,11 @@
-import { axis, bars, colour, draw, interval, series } from "./chart.js";
+import { axis, bars, colour, draw, interval, number, series } from "./chart.js";
 
 const DAY_S = 86400;
 const { days, readings } = JSON.parse(document.getElementById("data").textContent);
 const columns = (rows, ...names) => names.map((name) => rows.map((row) => row[name]));
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
-const amounts = axis({ size: 46, values: (_, ticks) => ticks.map(compact.format) });
+const tick = (value) => (value < 1e4 ? value.toLocaleString("en") : compact.format(value));
+const amounts = axis({ size: 46, values: (_, ticks) => ticks.map(tick) });
 const fromZero = (least) => ({ range: (_, low, high) => [0, Math.max(high * 1.08, least)] });
 const picker = document.querySelector("#day input[type=date]");
 
@@ -13,7 +14,8 @@ function cumulativeChart() {
   const midday = readings[Math.floor(readings.length / 2)].time;
   const midnight = Date.parse(`${picker.value}T00:00${midday.slice(-6)}`);
   const hours = readings.map((reading) => (Date.parse(reading.time) - midnight) / 3.6e6);
-  const clock = (hour) => new Date(Math.round(hour * 3.6e6)).toISOString().slice(11, 16);
+  const clock = (hour) =>
+    hour === 24 ? "24:00" : new Date(Math.round(hour * 3.6e6)).toISOString().slice(11, 16);
   const lit = hours.filter((_, at) => readings[at].power_w > 0 || readings[at].expected_w > 0);
   const range = [Math.min(6, Math.floor(lit[0] ?? 6)), Math.max(18, Math.ceil(lit.at(-1) ?? 18))];
   const options = {
@@ -31,7 +33,7 @@ function cumulativeChart() {
   draw("cumulative", 230, options, [hours, ...values]);
 }
 
-function dailyChart(id, height, names, options) {
+function dailyChart(id, height, values, options) {
   const format = (parts) => (seconds) =>
     new Date(seconds * 1000).toLocaleDateString("en-GB", { timeZone: "UTC", ...parts });
   const [short, month] = [format({ day: "numeric", month: "short" }), format({ month: "short", year: "numeric" })];
@@ -55,7 +57,7 @@ function dailyChart(id, height, names, options) {
       cursor: { y: false, drag: { x: false }, sync: { key: "days" } },
       series: [{ label: "Day", value: (_, day) => (day === null ? "–" : long(day)) }, ...options.series],
     },
-    [days.map((day) => Date.parse(day.date) / 1000), ...columns(days, ...names)],
+    [days.map((day) => Date.parse(day.date) / 1000), ...values],
   );
   plot?.over.addEventListener("click", () => {
     picker.value = days[plot.cursor.idx].date;
@@ -87,15 +89,23 @@ function markCleanings(plot) {
 }
 
 function dailyCharts() {
-  const energy = ["observed_kwh", "expected_kwh", "expected_high_kwh", "expected_low_kwh"];
-  const soiling = ["rain_mm", "soiling_loss_pct", "soiling_high_pct", "soiling_low_pct"];
+  // The fault's bar stands behind the observed one, and shows above it by what was lost.
+  const withFaults = days.map((day) => (day.fault_lost_kwh ? day.observed_kwh + day.fault_lost_kwh : null));
+  const lost = (plot, total, index, at) => (total === null ? "–" : number(days[at].fault_lost_kwh));
+  const energy = columns(days, "observed_kwh", "expected_kwh", "expected_high_kwh", "expected_low_kwh");
+  const soiling = columns(days, "rain_mm", "soiling_loss_pct", "soiling_high_pct", "soiling_low_pct");
   return [
-    dailyChart("energy", 220, energy, {
+    dailyChart("energy", 220, [withFaults, ...energy], {
       scales: { y: fromZero(0.001) },
-      series: [bars("Observed", "observed-bar", ""), series("Expected", "ink", "", { width: 1.5 }), ...interval("ink-wash", "")],
-      bands: [{ series: [3, 4], fill: () => colour("ink-wash") }],
+      series: [
+        bars("Lost to faults", "fault", "", { value: lost }),
+        bars("Observed", "observed-bar", ""),
+        series("Expected", "ink", "", { width: 1.5 }),
+        ...interval("ink-wash", ""),
+      ],
+      bands: [{ series: [4, 5], fill: () => colour("ink-wash") }],
     }),
-    dailyChart("error", 160, ["error_pct", "nlme_error_pct"], {
+    dailyChart("error", 160, columns(days, "error_pct", "nlme_error_pct"), {
       scales: { y: { range: (_, low, high) => [Math.min(low * 1.1, -5), Math.max(high * 1.1, 5)] } },
       series: [bars("Against expected", "observed-bar", "%"), series("Against NLME", "nlme", "%", { width: 1.5 })],
     }),
