@@ -1,9 +1,10 @@
 """Tell dirt, faults and seasons apart in a plant's daily performance, from the past alone.
 
-    log performance = level − dirt + jump + noise
+    log performance = level − dirt + jump + spell + noise
 
 `level` is the clean plant, and wanders with the seasons at the pace `drift`. `dirt` grows at
-`rate` and falls with rain and washes. `jump` is a recent step that is not yet certain.
+`rate` and falls with rain and washes. `jump` is a recent step that is not yet certain, and `spell`
+is the error that a few days of like weather share.
 
 A bank of Kalman filters weighs the explanations. Its rows are kinds of plant: one that does not
 soil, and some that do and differ in how well rain cleans them. Its columns are what happened
@@ -19,12 +20,15 @@ from pvwatch_models.errors import InputError
 from pvwatch_models.soiling.dirt import Dirt
 from pvwatch_models.soiling.mixture import IMPOSSIBLE, Array, Mixture, either
 
-LEVEL, DRIFT, DIRT, RATE, JUMP = range(5)
-LOADING = np.array([1.0, 0.0, -1.0, 0.0, 1.0])
+LEVEL, DRIFT, DIRT, RATE, JUMP, SPELL = range(6)
+LOADING = np.array([1.0, 0.0, -1.0, 0.0, 1.0, 1.0])
+STATES = len(LOADING)
 
 #: For each kind of plant, the rain that removes 63% of its dirt. The first kind has no dirt.
 RAIN_SCALES_MM = np.array([1.0, 1.5, 4.0, 10.0, 30.0])
 SOILS = slice(1, None)
+#: How unlike one another two rains of one size are.
+RAIN_SD = 0.6
 #: Observed days for which a change stays a separate explanation.
 MEMORY_DAYS = 6
 FULL_CLEANING, PART_CLEANING, STEP, REPAIR = (1 + kind * MEMORY_DAYS for kind in range(4))
@@ -33,27 +37,32 @@ COLUMNS = 1 + len(CHANGES) * MEMORY_DAYS
 AGE_DAYS = np.r_[0, np.tile(np.arange(1, MEMORY_DAYS + 1), len(CHANGES))]
 
 #: Chances a day.
-CLEANING_CHANCE = 0.006
-STEP_CHANCE = 0.002
+FULL_CLEANING_CHANCE, PART_CLEANING_CHANCE = 0.015, 0.004
+STEP_CHANCE = 0.005
 REPAIR_CHANCE = 0.03
 SOILING_BEGINS_CHANCE = 0.002
 #: A day that the model cannot explain, such as one of snow, and how much wider it scatters.
-OUTLIER_CHANCE, OUTLIER_SD = 0.03, 0.1
-STEP_SD = 0.2
+OUTLIER_CHANCE, OUTLIER_SD = 0.03, 0.04
+#: Most steps go down, by a string or two.
+USUAL_STEP, STEP_SD = -0.05, 0.1
+#: The log weight that a step too small to matter loses each day.
+SMALL_STEP_DOUBT = 2.0
 
 #: Soiling rates in the field lie mostly between 0 and 0.3% a day, and change with the season.
 USUAL_RATE, RATE_SD, RATE_DAYS = 0.0013, 0.001, 250.0
 #: Slower dirt than this cannot be told from ageing, and never pays for a wash.
 LOWEST_RATE = 0.0001
-#: A seasonal swing of ±2% moves the level by up to 0.03% a day.
-DRIFT_SD, DRIFT_DAYS = 0.00022, 50.0
+#: The pace at which seasons and ageing move the level, and how long it keeps that pace.
+DRIFT_SD, DRIFT_DAYS = 0.0001, 50.0
 #: The level's own daily wander, as a share of the plant's noise.
-WANDER = 0.15
+WANDER = 0.1
+#: A spell's size, as a share of the plant's noise, and how much of it is left the next day.
+SPELL_SD, SPELL_PERSISTENCE = 0.9, 0.8
 #: How sure the tracker must be of a step, and of how many days, before it says so.
-STEP_CERTAINTY, STEP_DAYS = 0.95, 2
+STEP_CERTAINTY, STEP_DAYS = 0.8, 2
 
 _FORMAT = b"\x01"
-_UPPER = np.triu_indices(5)
+_UPPER = np.triu_indices(STATES)
 
 
 @dataclass(frozen=True)
@@ -71,9 +80,10 @@ class SoilingTracker:
 
     def __init__(self) -> None:
         shape = (len(RAIN_SCALES_MM), COLUMNS)
-        bank = Mixture(np.full(shape, IMPOSSIBLE), np.zeros((*shape, 5)), np.zeros((*shape, 5, 5)))
+        mean, cov = np.zeros((*shape, STATES)), np.zeros((*shape, STATES, STATES))
+        bank = Mixture(np.full(shape, IMPOSSIBLE), mean, cov)
         bank.log_weight[:, 0] = np.log([0.5, 0.1, 0.15, 0.15, 0.1])
-        bank.cov[:] = np.diag([0.3**2, DRIFT_SD**2, 0, 0, 0])
+        bank.cov[:] = np.diag([0.3**2, DRIFT_SD**2, 0, 0, 0, 0])
         bank.mean[SOILS, :, DIRT], bank.cov[SOILS, :, DIRT, DIRT] = 0.005, 0.01**2
         bank.mean[SOILS, :, RATE], bank.cov[SOILS, :, RATE, RATE] = USUAL_RATE, RATE_SD**2
         self._bank = bank
@@ -85,10 +95,11 @@ class SoilingTracker:
         `exposure` is its dust relative to a usual day's, where that is measured, and `noise` is
         the usual scatter of a day's performance.
         """
-        motion = np.diag([1, 1 - 1 / DRIFT_DAYS, 1, 1 - 1 / RATE_DAYS, 1])
+        motion = np.diag([1, 1 - 1 / DRIFT_DAYS, 1, 1 - 1 / RATE_DAYS, 1, SPELL_PERSISTENCE])
         motion[LEVEL, DRIFT], motion[DIRT, RATE] = 1, exposure
         bank = self._bank = self._bank.mapped(motion)
         bank.cov[..., LEVEL, LEVEL] += (WANDER * noise) ** 2
+        bank.cov[..., SPELL, SPELL] += (SPELL_SD * noise) ** 2 * (1 - SPELL_PERSISTENCE**2)
         bank.cov[..., DRIFT, DRIFT] += 2 * DRIFT_SD**2 / DRIFT_DAYS
         bank.mean[SOILS, :, RATE] += USUAL_RATE / RATE_DAYS
         bank.cov[SOILS, :, RATE, RATE] += 2 * RATE_SD**2 / RATE_DAYS
@@ -105,13 +116,13 @@ class SoilingTracker:
     def rain(self, mm: float) -> None:
         """Take in a rain that may have cleaned the modules in part."""
         left = np.exp(-mm / RAIN_SCALES_MM)[:, None]
-        self._bank = _cleaned(self._bank, left, 0.5 * left * (1 - left) + 0.02)
+        self._bank = _cleaned(self._bank, left, RAIN_SD * np.sqrt(left * (1 - left)) + 0.02)
 
     def clean(self, days_ago: int = 0) -> None:
         """Take in a wash or a heavy rain."""
         self._bank = _cleaned(self._bank, 0.0, 0.02)
         if days_ago:
-            since = np.eye(5)
+            since = np.eye(STATES)
             since[DIRT, RATE] = days_ago
             self._bank = self._bank.mapped(since)
 
@@ -130,14 +141,18 @@ class SoilingTracker:
         """
         if not (performance > 0 and sd > 0):
             raise InputError("performance and sd must be above 0; leave out a day with no output")
-        self._branch(fault)
+        smallest = -log(1 - smallest_step)
+        surprise = abs(log(performance / self.fault_free_performance))
+        self._branch(fault, smallest)
         value, bank = log(performance), self._bank
         usual = bank.observed(LOADING, value, sd**2)
-        odd = bank.observed(LOADING, value, (3 * sd) ** 2 + OUTLIER_SD**2)
+        # An outlier may be of any size, so its spread grows with the surprise.
+        odd = bank.observed(LOADING, value, (3 * sd) ** 2 + max(OUTLIER_SD, 0.7 * surprise) ** 2)
+        odd.log_weight[:, STEP] = IMPOSSIBLE
         bank = self._bank = either(usual, odd.weighted(log(OUTLIER_CHANCE))).normalised()
         _raise_to(bank, RATE, LOWEST_RATE)
         _raise_to(bank, DIRT, 0.0)
-        return self._confirm(-log(1 - smallest_step))
+        return self._confirm(smallest)
 
     @property
     def performance(self) -> float:
@@ -187,26 +202,33 @@ class SoilingTracker:
         tracker = cls()
         bank = tracker._bank
         values = np.frombuffer(state[1:], "<f4").reshape(*bank.log_weight.shape, -1)
-        bank.log_weight[:], bank.mean[:] = values[..., 0], values[..., 1:6]
-        bank.cov[..., _UPPER[0], _UPPER[1]] = bank.cov[..., _UPPER[1], _UPPER[0]] = values[..., 6:]
+        bank.log_weight[:], bank.mean[:] = values[..., 0], values[..., 1 : 1 + STATES]
+        bank.cov[..., _UPPER[0], _UPPER[1]] = bank.cov[..., _UPPER[1], _UPPER[0]] = values[
+            ..., 1 + STATES :
+        ]
         return tracker
 
     def _overall(self) -> Mixture:
         return self._bank.merged(0).merged(0)
 
-    def _branch(self, fault: float) -> None:
+    def _branch(self, fault: float, smallest: float) -> None:
         """Age each change by a day, let the oldest join "nothing lately", and add today's."""
         bank = self._bank
+        # Left alone, small steps would explain anything, and let the level wander after the dirt.
+        jump = bank.mean[:, STEP : STEP + MEMORY_DAYS, JUMP]
+        bank.log_weight[:, STEP : STEP + MEMORY_DAYS] -= SMALL_STEP_DOUBT * (
+            (jump > -0.7 * smallest) & (jump < 1.5 * smallest)
+        )
         now = _without_jump(bank).merged(1)
         oldest = [0, *(change + MEMORY_DAYS - 1 for change in CHANGES)]
         bank[:, 0] = _without_jump(bank[:, oldest]).merged(1)
         older = np.flatnonzero(AGE_DAYS > 1)
         bank[:, older] = bank[:, older - 1]
 
-        bank[:, FULL_CLEANING] = _cleaned(now, 0.0, 0.05).weighted(log(CLEANING_CHANCE))
-        bank[:, PART_CLEANING] = _cleaned(now, 0.5, 0.2).weighted(log(CLEANING_CHANCE))
+        bank[:, FULL_CLEANING] = _cleaned(now, 0.0, 0.02).weighted(log(FULL_CLEANING_CHANCE))
+        bank[:, PART_CLEANING] = _cleaned(now, 0.5, 0.2).weighted(log(PART_CLEANING_CHANCE))
         bank[:, STEP] = now.weighted(log(STEP_CHANCE))
-        bank.cov[:, STEP, JUMP, JUMP] = STEP_SD**2
+        bank.mean[:, STEP, JUMP], bank.cov[:, STEP, JUMP, JUMP] = USUAL_STEP, STEP_SD**2
         bank[:, REPAIR] = now.weighted(log(REPAIR_CHANCE) if fault < 1 else IMPOSSIBLE)
         bank.mean[:, REPAIR, JUMP] = -log(fault)
         bank.cov[:, REPAIR, JUMP, JUMP] = (0.2 * log(fault)) ** 2
@@ -245,7 +267,7 @@ def _cleaned(bank: Mixture, left: float | Array, sd: float | Array) -> Mixture:
 
 def _without_jump(bank: Mixture) -> Mixture:
     """Return the bank with each jump made part of the level."""
-    fold = np.eye(5)
+    fold = np.eye(STATES)
     fold[LEVEL, JUMP], fold[JUMP, JUMP] = 1, 0
     return bank.mapped(fold)
 

@@ -1,6 +1,7 @@
 """The entry point: gathers the commands, and turns our errors into one line and an exit status."""
 
 import importlib
+import io
 import pkgutil
 import sys
 
@@ -29,6 +30,9 @@ def _root() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A plant's name may hold letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="pvwatch")
     except PvwatchError as error:

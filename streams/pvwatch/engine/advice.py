@@ -27,9 +27,11 @@ FORECAST_TRUST = 0.8
 #: A plant counts as clean until its loss is this large, and this many standard deviations.
 LEAST_LOSS = 0.005
 LEAST_LOSS_SDS = 2
-#: Yesterday's plan stands unless another day saves this share of a wash's cost, so that noise
-#: does not move it. A crew may be on its way once "wash" is said, so that takes more to undo.
-REPLAN_SAVING = 0.02
+#: So that noise does not move it, the day foreseen stands while the best day lies within a day
+#: and this share of the wait from it.
+REPLAN_SHARE = 0.25
+#: A crew may be on its way once "wash" is said, so that stands unless waiting saves this share of
+#: a wash's cost.
 RECALL_SAVING = 0.15
 #: No day is foreseen when rain is this likely to come first.
 RAIN_FIRST_CHANCE = 0.8
@@ -114,13 +116,15 @@ class Adviser(Struct):
         """Return the days from tomorrow to the wash; `HORIZON_DAYS` for none."""
         # Of equally good days take the last: a wash that gains nothing is not advised.
         best = HORIZON_DAYS - int(np.argmin(costs[::-1]))
-        if self.wash_on is None:
+        if self.wash_on is None or best == 0:
             return best
         planned = (self.wash_on - tomorrow).days
-        saving = RECALL_SAVING if planned < 0 else REPLAN_SAVING
-        planned = min(max(planned, 0), HORIZON_DAYS)
-        still_pays = costs[planned] < costs[min(planned + PLANNING_DAYS, HORIZON_DAYS) :].min()
-        return planned if still_pays and costs[planned] - costs[best] < saving * wash_cost else best
+        day = min(max(planned, 0), HORIZON_DAYS - PLANNING_DAYS)
+        if planned < 0:
+            stands = costs[day] < costs[best] + RECALL_SAVING * wash_cost
+        else:
+            stands = abs(best - day) <= 1 + REPLAN_SHARE * day
+        return day if stands and costs[day] < costs[day + PLANNING_DAYS :].min() else best
 
     def _verdict(
         self, tomorrow: dt.date, cost: float, net_gain: float, rain_first: float, dirty: bool

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from math import hypot
 from typing import Literal
 
 import numpy as np
@@ -38,6 +39,8 @@ SUSPECT_FACTOR = 0.98
 #: An acknowledgement may come on the day that the loss began, so the next day sets the level too.
 ACCEPTING_DAYS = 2
 MIN_TRAINING_READINGS = 4
+#: A model that has seen fewer days than this has not seen all weathers, and is trusted less.
+MATURE_DAYS = 14
 
 
 def close_time(plant: Plant, date: dt.date) -> float:
@@ -66,30 +69,29 @@ class Closing:
         outlook, expected_factor = self._at_scale(outlook, tracker), performance.expected_factor
         scored = score(plant, day, outlook)
         learnt = drift == 1 and self._learn(day, scored, outlook, tracker)
-        knows_dirt = bool(performance.observed) and drift == 1
-        condition = Condition(
-            tracker.dirt if knows_dirt else None, performance.factor, expected_factor
-        )
+        next_outlook, report = self._refit(day, scored, outlook, learnt)
+        if outlook is None and next_outlook is not None:
+            # The first model is the plant as it now is.
+            tracker.observe(tracker.performance, history.record.noise)
+        by_day = tracker.dirt if next_outlook else None
+        condition = Condition(by_day if drift == 1 else None, performance.factor, expected_factor)
         performance.dusk(tracker, day)
 
-        row = daily_row(plant, day, scored, outlook, condition)
         kept = rows.compress(rows.thinned(readings, day.seconds).tobytes())
         history.days.append(ClosedDay(date, kept, day.before, outlook, condition, drift))
-        next_outlook, report = self._refit(day, scored, outlook, learnt)
         today.closed, today.dawn = date, Dawn(day.after, self._at_scale(next_outlook, tracker))
+        self._review(Review(close_time(plant, date), day, scored, performance.faults, acknowledged))
 
-        review = Review(close_time(plant, date), day, scored, performance.faults, acknowledged)
-        history.reviewers = complete(history.reviewers, DailyAlarm)
-        for reviewer in history.reviewers:
-            reviewer.review(plant, review, self.alarms)
-        advice = history.adviser.advise(
-            plant, row, tracker.dirt if knows_dirt else None, self._forecasts(date)
-        )
-        loss = tracker.dirt.loss if condition.dirt is None else condition.dirt.loss
-        for_site = site_day(
-            plant, day, scored, loss * bool(performance.observed), drift, acknowledged
-        )
+        row = daily_row(plant, day, scored, outlook, condition)
+        at_dusk = tracker.dirt if condition.dirt else None
+        advice = history.adviser.advise(plant, row, at_dusk, self._forecasts(date))
+        for_site = site_day(plant, day, scored, by_day.loss if by_day else 0.0, drift, acknowledged)
         return [result for result in (row, report, advice, for_site) if result is not None]
+
+    def _review(self, review: Review) -> None:
+        self.history.reviewers = complete(self.history.reviewers, DailyAlarm)
+        for reviewer in self.history.reviewers:
+            reviewer.review(self.plant, review, self.alarms)
 
     def _at_scale(self, outlook: Outlook | None, tracker: SoilingTracker) -> Outlook | None:
         if outlook is None:
@@ -128,7 +130,8 @@ class Closing:
         """Show the day to the tracker, and return whether it lies at the level to be expected."""
         today, history, performance = self.today, self.history, self.history.performance
         difficulty = outlook.difficulty(day, scored.telling)
-        seen = observation(day, scored.telling, outlook, history.record.noise * difficulty)
+        youth = hypot(1, MATURE_DAYS / len(history.window.days))
+        seen = observation(day, scored.telling, outlook, history.record.noise * difficulty * youth)
         if seen is None:
             return False
         if today.accepting_days:

@@ -1,12 +1,13 @@
 """The daily refit: each predictor's record, and from it and the window the next day's outlook."""
 
-from math import log
+from math import exp, log
 from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
 from pvwatch.engine.day.measure import Day
+from pvwatch.engine.day.runs import Array
 from pvwatch.engine.nlme import Nlme
 from pvwatch.engine.outlook import Member, Outlook
 from pvwatch.engine.predictors import PREDICTORS, Predictor
@@ -16,14 +17,18 @@ from pvwatch_models.errors import FitError
 
 #: A predictor's record forgets at this rate a day.
 FORGETTING = 0.06
-#: Weights go as the record to this power, so a predictor 20% worse weighs a third as much.
-SHARPNESS = -6
+#: Weights go as the record to this power, so a predictor 10% worse weighs a third as much.
+SHARPNESS = -12
 LEAST_WEIGHT = 0.1
 #: The level is the mean of a quick and a slow average, with these half-lives in days.
 LEVEL_HALF_LIVES = (1.5, 7.0)
-INTERVAL_DAYS = 60
-#: Errors of a middling plant, which stand in until this one has shown enough of its own.
-USUAL_ERRORS = (0.005, 0.01, 0.015, 0.02, 0.03)
+#: The standard deviation of a fine day's error is taken over so many days. Those of a middling
+#: plant stand in until this one has shown its own.
+NOISE_DAYS = 20
+USUAL_ERRORS = (0.004, 0.006, 0.008, 0.012)
+LEAST_NOISE = 0.002
+#: How fast the interval widens after a miss, and narrows after a hit.
+INTERVAL_LEARNING = 0.15
 
 
 class Record(Struct):
@@ -32,32 +37,35 @@ class Record(Struct):
     #: Each predictor's fading mean absolute error.
     errors: dict[str, float] = {}
     #: The blend's last absolute errors.
-    recent: list[float] = []
+    recent: tuple[float, ...] = USUAL_ERRORS
+    #: The 90% interval's half width, in standard deviations.
+    width: float = 1.8
 
     def note(self, day: Day, score: Score, difficulty: float) -> None:
         observed_kwh = day.kwh(day.power_w, score.telling)
 
-        def error(watts: np.ndarray) -> float:
+        def error(watts: Array) -> float:
             return abs(log(observed_kwh / max(day.kwh(watts, score.telling), 1e-9))) / difficulty
 
-        self.recent = [*self.recent, error(score.expected_w)][-INTERVAL_DAYS:]
-        usual = float(np.median(self.recent))
+        # Adaptive conformal inference (Gibbs and Candès, 2021): it settles at one miss in ten.
+        missed = error(score.expected_w) > self.margin
+        self.width = max(1.0, self.width * exp(INTERVAL_LEARNING * (missed - 0.1)))
+        self.recent = (*self.recent, error(score.expected_w))[-NOISE_DAYS:]
         for name, watts in score.rivals_w.items():
-            before = self.errors.get(name, usual)
+            before = self.errors.get(name, self.noise)
             # Capped, so that one freak day does not decide the blend for weeks.
-            self.errors[name] = before + FORGETTING * (min(error(watts), 6 * usual) - before)
-
-    @property
-    def margin(self) -> float:
-        """The error that nine days in ten stay within (split conformal prediction)."""
-        errors = self.recent if len(self.recent) >= 10 else [*USUAL_ERRORS, *self.recent]
-        return float(np.quantile(errors, 0.9, method="weibull"))
+            self.errors[name] = before + FORGETTING * (min(error(watts), 4 * self.noise) - before)
 
     @property
     def noise(self) -> float:
-        """The standard deviation of a fine day's error."""
-        errors = self.recent[-30:] if len(self.recent) >= 10 else [*USUAL_ERRORS, *self.recent]
-        return max(1.48 * float(np.median(errors)), 0.002)
+        """The standard deviation of a fine day's error, unmoved by a few freak days."""
+        errors = np.minimum(self.recent, 3 * np.median(self.recent))
+        return max(1.3 * float(errors.mean()), LEAST_NOISE)
+
+    @property
+    def margin(self) -> float:
+        """The error that nine days in ten stay within."""
+        return self.width * self.noise
 
     def weights(self, names: list[str]) -> list[float]:
         known = [self.errors.get(name, np.inf) + 1e-6 for name in names]

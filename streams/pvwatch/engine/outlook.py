@@ -18,7 +18,7 @@ UNDERPERFORMANCE_SD = 4.0
 UNDERPERFORMANCE_SHARES = (0.6, 0.75)
 #: Errors grow with this power of how dim a day is, and double in variance when the irradiance
 #: bends by this share of itself from one reading to the next.
-DIMNESS_POWER, BROKEN_CLOUD = 0.75, 0.15
+DIMNESS_POWER, BROKEN_CLOUD = 0.75, 0.25
 
 
 class Member(Struct, frozen=True, array_like=True):

@@ -120,7 +120,7 @@ class PlantEngine:
                 return [
                     self._rejected(
                         reading,
-                        f"over {READINGS_A_DAY} readings in a day; send one a minute at most",
+                        f"over {READINGS_A_DAY} readings in a day; send one a minute",
                     )
                 ]
         packed += rows.pack(time, reading)

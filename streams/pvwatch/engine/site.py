@@ -88,7 +88,8 @@ class SiteEngine:
 
     def _preview(self, until: dt.date) -> list[Alarm | Withdrawn | Event]:
         copy = decode(self.snapshot(), Site)
-        trials, results = self._alarms(copy), []
+        trials = self._alarms(copy)
+        results: list[Alarm | Withdrawn | Event] = []
         self._judge(copy, until, trials)
         for plant, real in self._alarms(self._site).items():
             trials[plant].restate()
@@ -98,7 +99,7 @@ class SiteEngine:
             }
             results += latest.values()
         self._site.previewed = until
-        return list(results)
+        return results
 
     def _alarms(self, site: Site) -> dict[str, Alarms]:
         return {m.id: Alarms(m, site.peers.setdefault(m.id, Peer()).book) for m in self.members}

@@ -73,7 +73,7 @@ class Sample:
     @property
     def age(self) -> Labels:
         """Each reading's age, in usable days."""
-        return len(self.days) - 1 - self.day
+        return np.asarray(len(self.days) - 1 - self.day)
 
     def by_day(self, values: Array) -> Array:
         """Return each day's integral of `values`, in hours."""

@@ -30,6 +30,8 @@ USUAL_DAYS, FIRST_USUAL_DAYS = 14, 5
 HEALTHY_VOLTAGE, HEALTHY_CURRENT = (0.95, 1.05), 0.7
 #: An open alarm closes under this share of the departure that opens one, so that it does not flap.
 RECOVERED_SHARE = 0.6
+#: Further than weather moves a point: the fault itself has changed, and is measured afresh.
+CHANGED_FAULT = 0.12
 #: Below the maximum power point a whole string gives more current; a shortened one does not.
 TRACKER_CURRENT_RISE = 0.02
 
@@ -49,10 +51,21 @@ class Point(NamedTuple):
 
 class Departure(Struct, array_like=True):
     since: dt.date
-    #: The last judged day's point, as shares of the usual one.
-    point: Point
+    #: The points of its first days, as shares of the usual one. Later days would add the dirt
+    #: and the season's change since the usual point was learnt.
+    first_days: list[Point] = []
     days: int = 0
     lost_kwh: float = 0.0
+
+    @property
+    def point(self) -> Point:
+        return Point(*np.mean(self.first_days, axis=0).tolist())
+
+    def note(self, moved: Point) -> None:
+        if self.first_days and np.abs(np.subtract(moved, self.point)).max() > CHANGED_FAULT:
+            self.first_days = []
+        self.first_days = [*self.first_days, moved][:FIRST_USUAL_DAYS]
+        self.days += 1
 
 
 class Mppt(Struct, tag="mppt"):
@@ -90,9 +103,8 @@ class Mppt(Struct, tag="mppt"):
             self.departure = None
             self.normal_days = [*self.normal_days, point][-USUAL_DAYS:]
         else:
-            self.departure = self.departure or Departure(date, moved)
-            self.departure.point = moved
-            self.departure.days += 1
+            self.departure = self.departure or Departure(date)
+            self.departure.note(moved)
 
     def _usual(self, today: Point) -> Point:
         known = self.normal_days if len(self.normal_days) >= FIRST_USUAL_DAYS else [today]

@@ -31,8 +31,8 @@ class Outage(Struct, tag="outage"):
         if self.bright_s >= 60 * plant.outage_minutes:
             began = calendar_of(plant.timezone).local(self.since)
             detail = (
-                f"{plant.id} has made no power in good light since {began:%H:%M} on {spoken(began)} "
-                f"({energy(self.lost_kwh)} lost). Check the inverter's display, the breakers and "
-                "the grid connection."
+                f"{plant.id} has made no power in good light since {began:%H:%M} "
+                f"on {spoken(began)} ({energy(self.lost_kwh)} lost). Check the inverter's display, "
+                "the breakers and the grid connection."
             )
             alarms.keep("outage", "outage", moment.time, self.lost_kwh, detail)

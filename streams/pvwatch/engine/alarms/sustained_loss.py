@@ -31,7 +31,7 @@ def _detail(plant: Plant, fault: Fault) -> str:
     elif fault.rain_mm >= TELLING_RAIN_MM:
         proof = f" and {fault.rain_mm:.0f} mm of rain did not restore it"
     return (
-        f"{plant.id} has made {1 - fault.factor:.0%} less than expected since {spoken(fault.since)} "
-        f"({energy(fault.lost_kwh)} lost). It fell in one step{proof}: a fault, not dirt. Check the "
-        "string fuses and connectors, and look for new shade."
+        f"{plant.id} has made {1 - fault.factor:.0%} less than expected since "
+        f"{spoken(fault.since)} ({energy(fault.lost_kwh)} lost). It fell in one step{proof}: a "
+        "fault, not dirt. Check the string fuses and connectors, and look for new shade."
     )

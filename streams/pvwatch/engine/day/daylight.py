@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from pvwatch.engine.calendar import HOUR_S, calendar_of
-from pvwatch.engine.day.runs import Array, Mask
+from pvwatch.engine.day.runs import Array, Labels, Mask
 from pvwatch.telemetry.plant import Plant
 
 #: Daylight is told in slots of ten minutes of standard time.
@@ -44,8 +44,8 @@ class Sky(Struct, frozen=True, array_like=True):
         )
 
 
-def slot_of(hour: Array) -> np.ndarray:
-    return (hour * SLOTS / 24).astype(int) % SLOTS
+def slot_of(hour: Array) -> Labels:
+    return np.asarray(hour * SLOTS / 24 % SLOTS, dtype=np.intp)
 
 
 def daylight(plant: Plant, date: dt.date, sky: Sky, today: Mask = USUAL_DAYLIGHT) -> Mask:
@@ -86,7 +86,7 @@ def _moved(slots: Mask, hours: float) -> Mask:
 
 
 def _sun_is_up(date: dt.date, solar_hours: Array, latitude: float) -> Mask:
-    """Cooper's declination and the usual equation of time: good to minutes, and no pvlib to load."""
+    """Cooper's declination and the usual equation of time: good to minutes, without pvlib."""
     day = date.timetuple().tm_yday
     declination = radians(23.45) * sin(2 * pi * (284 + day) / 365)
     season = 2 * pi * (day - 81) / 364

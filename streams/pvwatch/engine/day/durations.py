@@ -23,7 +23,7 @@ def durations(times: Array, previous: float | None, nominal_s: float) -> Array:
     short = gaps <= LONGEST_INTERVAL_S
     if not short.any():
         return np.full(len(times), nominal_s)
-    runs = np.cumsum(np.abs(np.diff(gaps, prepend=gaps[0])) > JITTER * gaps)
+    runs = np.cumsum(np.abs(np.diff(gaps, prepend=gaps[0])) > JITTER * gaps, dtype=np.intp)
     steady = short & (run_total(runs, short) >= STEADY_GAPS)
     interval = np.full(len(times), nominal_s)
     if steady.any():

@@ -22,7 +22,7 @@ ROW = np.dtype(
         ("invalid", "<u2"),
     ]
 )
-_PACKER = struct.Struct("<" + "".join(ROW[index].char for index in range(len(ROW))))
+_PACKER = struct.Struct("<" + "".join(ROW[index].char for index in ROW.names or ()))
 _BITS = {name: 1 << index for index, name in enumerate(MEASUREMENTS)}
 
 #: A closed day keeps a row for each stretch of this length at most.
@@ -80,7 +80,7 @@ def thinned(rows: Rows, seconds: NDArray[np.float64]) -> Rows:
     joined["span_s"] = np.add.reduceat(seconds, first)
     rain_mm = np.add.reduceat(np.nan_to_num(rows["rain_mm"].astype(float)), first)
     joined["rain_mm"] = np.where(np.isnan(joined["rain_mm"]), nan, rain_mm)
-    return joined
+    return np.asarray(joined)
 
 
 def compress(packed: bytes | bytearray) -> bytes:

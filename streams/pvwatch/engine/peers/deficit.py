@@ -10,7 +10,7 @@ from pvwatch.engine.peers.ratios import scatter
 from pvwatch.telemetry.plant import Plant
 
 #: The deficit is the median of this many days, of which all but one must show half of it.
-DAYS = 7
+DAYS = 9
 #: And it must be this many standard errors.
 SIGNIFICANCE = 3.0
 RECOVERY_DAYS = 3
@@ -48,8 +48,8 @@ class Deficit(Struct, array_like=True):
                 return
             self.lost_kwh = sum(self.shortfalls_kwh)
         detail = (
-            f"{plant.id} makes {1 - median(self.ratios):.0%} less for its size than the other plants "
-            f"of {plant.site} while it runs ({energy(self.lost_kwh)} lost). Check its strings and "
-            "its shade, and that its capacity_kw is right."
+            f"{plant.id} makes {1 - median(self.ratios):.0%} less for its size than the other "
+            f"plants of {plant.site} while it runs ({energy(self.lost_kwh)} lost). Check its "
+            "strings and its shade, and that its capacity_kw is right."
         )
         alarms.keep(NAME, "peer_deficit", time, self.lost_kwh, detail)
