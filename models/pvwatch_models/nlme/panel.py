@@ -50,7 +50,7 @@ class Panel:
 
     def spread(self, column: Floats) -> Floats:
         """Lay a flat column out as (days, slots)."""
-        return np.take(column, self._source)
+        return np.asarray(column[self._source])
 
 
 def lag(values: Floats) -> Floats:
