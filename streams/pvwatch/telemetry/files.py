@@ -13,7 +13,7 @@ from pvwatch.telemetry.exports.convert import Converter
 from pvwatch.telemetry.exports.discovery import find_layouts
 from pvwatch.telemetry.exports.feed import Feed
 from pvwatch.telemetry.exports.mapping import MappingFile
-from pvwatch.telemetry.exports.weather import Timed, WeatherJoin
+from pvwatch.telemetry.exports.weather import Timed, WeatherJoin, better_gauges
 from pvwatch.telemetry.fleet import Fleet
 from pvwatch.telemetry.quality import Unusable
 from pvwatch.telemetry.records import MEASUREMENTS, Event, Located, Reading, Rejected
@@ -34,6 +34,11 @@ def read_records(
         layouts, skipped = find_layouts(path, fleet, entries)
         feeds += [Feed(layout, now) for layout in layouts]
         warnings += skipped
+    warnings += [
+        f"{feed.layout.table.name}: where {better[0].layout.table.name} has rain too, that is used."
+        for feed, better in better_gauges(feeds).items()
+        if better
+    ]
     return RecordStream(feeds, warnings)
 
 

@@ -22,7 +22,11 @@ _ONLY_TOGETHER = (("latitude", "longitude"), ("module", "modules_per_string", "s
 
 def load_fleet(path: Path) -> dict[str, Plant]:
     """Return the plants of a fleet file by id, or raise InputError naming the wrong key."""
-    file = load_toml(Path(path))
+    return fleet_from(load_toml(Path(path)))
+
+
+def fleet_from(file: TomlFile) -> dict[str, Plant]:
+    """Return the plants of a fleet file that is already parsed."""
     top = file.known((), file.data, ("defaults", "plants"))
     defaults = _settings(file, ("defaults",), top.get("defaults", {}))
     # Converted alone, so that a wrong default is blamed on its own line.

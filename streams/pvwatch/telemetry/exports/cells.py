@@ -3,24 +3,55 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
-from pvwatch.telemetry.exports.layout import Measure
-from pvwatch.telemetry.exports.mapping import FileRule
+from pvwatch.telemetry.exports.layout import Layout, Measure
 from pvwatch.telemetry.quality import SENTINELS, Unusable
+from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch.telemetry.tables.numbers import parse_number
+from pvwatch.telemetry.tables.units import UNITS
 from pvwatch.telemetry.text import quoted
+
+SLOTS = {field: slot for slot, field in enumerate(MEASUREMENTS)}
+
+#: A value or None for each of MEASUREMENTS.
+Values = list[float | None]
 
 
 class Cells:
     """Reads the numbers of one table. `marks` holds each column's decimal mark."""
 
-    def __init__(self, rule: FileRule, marks: Mapping[int, str]) -> None:
-        self._marks = marks
+    def __init__(self, layout: Layout, marks: Mapping[int, str]) -> None:
+        rule = layout.rule
+        self._layout, self._marks = layout, marks
         self._missing_texts = {str(mark).strip().casefold() for mark in rule.missing}
         self._missing_numbers = set()
         for text in self._missing_texts:
             with suppress(ValueError):
                 self._missing_numbers.add(parse_number(text, rule.decimal or "."))
         self._special = SENTINELS | self._missing_numbers
+        shared = layout.measures("")
+        #: Each slot and its column, if float() is all that a well-formed row needs.
+        self._plain = None
+        if not (rule.missing or rule.plants) and all(map(self._is_plain, shared)):
+            self._plain = [(SLOTS[measure.field], measure.columns[0]) for measure in shared]
+
+    def measurements(self, plant_id: str, cells: list[str]) -> tuple[Values, dict[str, str]]:
+        """Return a row's values, and the reason for each field that holds no number."""
+        values: Values = [None] * len(SLOTS)
+        if self._plain:
+            try:
+                for slot, column in self._plain:
+                    if text := cells[column]:
+                        values[slot] = float(text)
+                return values, {}
+            except ValueError:
+                pass
+        reasons = {}
+        for measure in self._layout.measures(plant_id):
+            try:
+                values[SLOTS[measure.field]] = self.measurement(measure, cells)
+            except Unusable as reason:
+                reasons[measure.field] = str(reason)
+        return values, reasons
 
     def measurement(self, measure: Measure, cells: list[str]) -> float | None:
         """Return a measurement, None if any of its columns is missing, or raise Unusable."""
@@ -40,15 +71,19 @@ class Cells:
         """Return one cell's number, None if it is missing, or raise Unusable."""
         if not text:
             return None
-        if self._marks[column] == "." and "_" not in text:
+        if self._marks[column] == ".":
             try:
                 plain = float(text)
             except ValueError:
                 pass
             else:
-                if plain not in self._special and plain == plain:
+                if plain not in self._special:
                     return plain
         return self._unusual_number(name, column, text)
+
+    def _is_plain(self, measure: Measure) -> bool:
+        own_unit = measure.unit == UNITS[measure.field][0]
+        return own_unit and [self._marks.get(column) for column in measure.columns] == ["."]
 
     def _unusual_number(self, name: str, column: int, text: str) -> float | None:
         if text.strip().casefold() in self._missing_texts:

@@ -3,15 +3,16 @@
 from collections import defaultdict
 
 from pvwatch.telemetry.exports.cadence import Cadence
-from pvwatch.telemetry.exports.feed import Feed
+from pvwatch.telemetry.exports.cells import SLOTS, Values
+from pvwatch.telemetry.exports.feed import LONGEST_STEP_S, Feed
 from pvwatch.telemetry.exports.layout import Measure
 from pvwatch.telemetry.exports.mapping import FileRule
 from pvwatch.telemetry.exports.stamps import Row
 from pvwatch.telemetry.messages import check_version
-from pvwatch.telemetry.quality import Unusable, checked_event, impossible, reading_without
-from pvwatch.telemetry.records import MEASUREMENTS, Event, Reading, Record
+from pvwatch.telemetry.quality import bounds, checked_event, impossible, reading_without
+from pvwatch.telemetry.records import Event, Reading, Record
 
-_SLOT = {field: slot for slot, field in enumerate(MEASUREMENTS)}
+_LARGEST_TOTAL_MM = 100_000
 
 
 class RainCounter:
@@ -39,12 +40,27 @@ class RainCounter:
         return self._fallen_mm
 
 
+class Tally:
+    """Adds up the energy of each interval, as a meter would."""
+
+    def __init__(self) -> None:
+        self._at: float | None = None
+        self._before_wh = self._total_wh = 0.0
+
+    def total_wh(self, at: float, made_wh: float) -> float:
+        if at != self._at:
+            self._at, self._before_wh = at, self._total_wh
+        self._total_wh = self._before_wh + max(0, made_wh)
+        return self._total_wh
+
+
 class Converter:
     """Holds what carries over from row to row, and from one file of an entry to the next."""
 
     def __init__(self) -> None:
         self._cadences: dict[tuple[FileRule, str], Cadence] = defaultdict(Cadence)
         self._gauges: dict[tuple[FileRule, str], RainCounter] = defaultdict(RainCounter)
+        self._tallies: dict[str, Tally] = defaultdict(Tally)
 
     def record(self, feed: Feed, row: Row) -> tuple[Record, list[str]]:
         """Return a row's record and the reasons for the fields set aside, or raise Unusable."""
@@ -54,32 +70,40 @@ class Converter:
                 check_version(cells[others["version"]].strip() or None)
             if "kind" in others and (cells[others["kind"]].strip() or not layout.fields):
                 return _event(feed, row), []
-        values: list[float | None] = [None] * len(MEASUREMENTS)
-        reasons = {}
-        for measure in layout.measures(row.plant):
-            try:
-                value = feed.cells.measurement(measure, cells)
-            except Unusable as reason:
-                reasons[measure.field] = str(reason)
-                continue
-            if measure.counter or measure.unit.gathered:
-                value = self._of_interval(feed, row, measure, value)
-            values[_SLOT[measure.field]] = value
+        values, reasons = feed.cells.measurements(row.plant, cells)
+        if layout.needs_history:
+            for measure in layout.measures(row.plant):
+                self._of_interval(feed, row, measure, values)
         plant = layout.fleet[row.plant]
-        reasons.update(impossible(plant, values))
-        if reasons:
+        if reasons := impossible(plant, values) | reasons:
             return reading_without(plant, row.time, values, list(reasons)), list(reasons.values())
         return Reading(plant.id, row.time, *values), []  # type: ignore[arg-type]
 
-    def _of_interval(
-        self, feed: Feed, row: Row, measure: Measure, value: float | None
-    ) -> float | None:
-        series = (feed.layout.rule, row.plant)
-        if measure.counter:
-            usable = value is not None and 0 <= value < 1e9
-            return self._gauges[series].fallen_mm(row.at, value or 0) if usable else value
-        duration_s = self._cadences[series].duration_s(row.at, feed.step_s(row.plant))
-        return None if value is None else value * 3600 / duration_s
+    def _of_interval(self, feed: Feed, row: Row, measure: Measure, values: Values) -> None:
+        """Turn a running total, or an amount gathered in the interval, into its measurement."""
+        series, slot = (feed.layout.rule, row.plant), SLOTS[measure.field]
+        value = values[slot]
+        if measure.counter and value is not None and 0 <= value < _LARGEST_TOTAL_MM:
+            values[slot] = self._gauges[series].fallen_mm(row.at, value)
+        elif measure.unit.gathered:
+            cadence, step_s = self._cadences[series], feed.step_s(row.plant)
+            duration_s = cadence.duration_s(row.at, step_s)
+            if value is not None:
+                values[slot] = value * 3600 / duration_s
+                if measure.field == "power_w" and "energy_wh" not in feed.layout.fields:
+                    self._keep_energy(feed, row, value, cadence.gap_s, values)
+
+    def _keep_energy(self, feed: Feed, row: Row, wh: float, gap_s: float, values: Values) -> None:
+        """Send a counter too, and only that where the interval's length is in doubt.
+
+        The engine then divides by the length that it takes, so no energy is made or lost.
+        """
+        step_s = feed.step_s(row.plant)
+        doubtful = gap_s != step_s and gap_s <= LONGEST_STEP_S
+        least_w = wh * 3600 / (max(gap_s, step_s) if doubtful else step_s)
+        if bounds(feed.layout.fleet[row.plant].capacity_kw)[SLOTS["power_w"]].hold(least_w):
+            values[SLOTS["energy_wh"]] = self._tallies[row.plant].total_wh(row.at, wh)
+            values[SLOTS["power_w"]] = None if doubtful else least_w
 
 
 def _event(feed: Feed, row: Row) -> Event:

@@ -34,14 +34,14 @@ class Feed:
         self.layout = layout
         self.stamps = Stamps(layout, now)
         self.survey, sample = survey(self.stamps)
-        table, rule = layout.table, layout.rule
+        table = layout.table
         if self.stamps.daily and layout.fields - {"rain_mm"} and "kind" not in layout.others:
             raise table.error(
                 table.header_line,
                 "its times are dates with no hour, which suits only rain. Export at least hourly "
                 "values, or add the column of the hours to time_column in the mapping file.",
             )
-        self.cells = Cells(rule, self._decimal_marks(sample))
+        self.cells = Cells(layout, self._decimal_marks(sample))
         self.warnings = []
         if ignored := layout.ignored():
             self.warnings.append(f"ignored the columns {', '.join(map(quoted, ignored[:12]))}.")

@@ -47,7 +47,10 @@ class Layout:
         self.time_columns = self._find_time()
         self._fixed = self._fixed_plants()
         self._owner_column = -1 if self._fixed else self._find_owner()
-        self.fields = {m.field for each in (self._shared, *self._by_plant.values()) for m in each}
+        measures = [m for each in (self._shared, *self._by_plant.values()) for m in each]
+        self.fields = {measure.field for measure in measures}
+        #: Whether some measurement depends on the row before.
+        self.needs_history = any(measure.counter or measure.unit.gathered for measure in measures)
         if not self.fields and "kind" not in self.others:
             raise table.error(table.header_line, f"no column such as power_w. {ASK_INSPECT}")
 
@@ -116,9 +119,9 @@ class Layout:
         table = self.table
         if self.rule is NATIVE and not table.has("time"):
             raise table.error(table.header_line, f'no column "time". {ASK_INSPECT}')
-        if self.rule is NATIVE and table.has("date"):
-            if not any(len(cells[table.column("time")]) > 11 for cells in table.head()):
-                return [table.column("date"), table.column("time")]
+        dated = self.rule is NATIVE and table.has("date")
+        if dated and not any(len(cells[table.column("time")]) > 11 for cells in table.head()):
+            return [table.column("date"), table.column("time")]
         return [table.column(name) for name in listed(self.rule.time_column)]
 
     def _fixed_plants(self) -> list[Plant]:

@@ -8,7 +8,6 @@ import datetime as dt
 import math
 import statistics
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -19,7 +18,7 @@ from pvwatch.telemetry.exports.stamps import Row
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.quality import MAX_POWER_SHARE, Unusable, bounds
 from pvwatch.telemetry.records import MEASUREMENTS
-from pvwatch.telemetry.tables.units import UNITS
+from pvwatch.telemetry.tables.units import UNITS, Unit
 from pvwatch.telemetry.text import quoted
 
 #: Stuck sensors and sentinels repeat one value; a wrong unit gives many.
@@ -48,7 +47,11 @@ class Series:
     ) -> None:
         self._layout, self._plant, self._step_s = layout, plant, step_s
         self._measures = {measure.field: measure for measure in layout.measures(plant.id)}
-        self._points = {f: list(self._read(cells, m, rows)) for f, m in self._measures.items()}
+        self._points = {
+            field: list(self._read(cells, measure, rows))
+            for field, measure in self._measures.items()
+            if not field.startswith(("pm", "dc_", "wind"))  # no wrong unit of theirs shows
+        }
 
     def objection(self) -> tuple[int, str] | None:
         """Return a line and what is implausible from there on, with the setting that settles it."""
@@ -82,10 +85,12 @@ class Series:
     def _read(self, cells: Cells, measure: Measure, rows: Sequence[Row]) -> Iterator[Point]:
         per_hour = 3600 / self._step_s if measure.unit.gathered else 1
         for row in rows:
-            with suppress(Unusable):
+            try:
                 value = cells.measurement(measure, row.cells)
-                if value is not None and abs(value) < 1e30:
-                    yield Point(row.at, value * per_hour, row.line)
+            except Unusable:
+                continue
+            if value is not None and abs(value) < 1e30:
+                yield Point(row.at, value * per_hour, row.line)
 
     def _problem(self, field: str, points: list[Point]) -> str | None:
         if field == "power_w":
@@ -97,9 +102,9 @@ class Series:
         if field.endswith("_temp_c"):
             return self._temperature_problem(field, points)
         # Beside power, the engine sees the gauge's values and deals with them.
-        if field == "rain_mm" and self._layout.is_weather and not self._measures[field].counter:
-            if is_running_total([point.value for point in points]):
-                return "looks like a running total. Set counter = true in the mapping file."
+        amounts = field == "rain_mm" and not self._measures[field].counter
+        if amounts and self._layout.is_weather and is_running_total([p.value for p in points]):
+            return "looks like a running total. Set counter = true in the mapping file."
         return None
 
     def _power_problem(self, field: str, points: list[Point]) -> str | None:
@@ -140,7 +145,7 @@ class Series:
         raw = [(value - claimed.offset) / claimed.factor for value in values]
         for unit in UNITS[field]:
             if all(limits.hold(number * unit.factor + unit.offset) for number in raw):
-                return f'is implausible in {claimed.name}. Set unit = "{unit.name}" in the mapping file.'
+                return f"is implausible in {claimed.name}. {_set_unit(unit)}"
         return None
 
     def _is_faint(self, points: list[Point], full: float, witness: str) -> bool:
@@ -170,7 +175,7 @@ class Series:
                 math.isclose(unit.factor, claimed.factor * factor)
                 and unit.gathered == claimed.gathered
             ):
-                return f'Set unit = "{unit.name}" in the mapping file.'
+                return _set_unit(unit)
         return "Correct column and unit in the mapping file."
 
     def _hour_angle(self, at: float) -> float:
@@ -182,6 +187,10 @@ class Series:
             none = dt.timedelta(0)
             ahead_s = ((local.utcoffset() or none) - (local.dst() or none)).total_seconds()
         return ((at + ahead_s) / 43_200 - 1) * math.pi
+
+
+def _set_unit(unit: Unit) -> str:
+    return f'Set unit = "{unit.name}" in the mapping file.'
 
 
 def is_running_total(values: Sequence[float]) -> bool:

@@ -21,6 +21,7 @@ class Survey:
 
     rows: int = 0
     first_at: float = math.inf
+    last_at: float = -math.inf
     in_order: bool = True
     plants: set[str] = field(default_factory=set)
     #: The usual time between one plant's rows, if any plant has two.
@@ -62,18 +63,18 @@ def survey(stamps: Stamps) -> tuple[Survey, dict[str, list[Row]]]:
     """Return what a table holds, and a sample of some plants' rows in time order."""
     found, sample = Survey(), _Sample()
     unread: list[Rejected] = []
-    latest = -math.inf
     for row in stamps:
         found.rows += 1
         if isinstance(row, Rejected):
             if len(unread) < _FEW_ROWS and row.reason.endswith("cannot be read"):
                 unread.append(row)
             continue
-        if row.at < latest:
+        if row.at >= found.last_at:
+            found.last_at = row.at
+        else:
             found.in_order = False
         if row.at < found.first_at:
             found.first_at = row.at
-        latest = row.at
         found.plants.add(row.plant)
         sample.add(row)
     if len(unread) == _FEW_ROWS and not found.plants:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
 
@@ -13,6 +14,8 @@ from pvwatch.telemetry.records import Event, Located, Reading
 
 #: A record with its time in seconds, and the feed that it came from.
 Timed = tuple[float, Feed, Located]
+
+_INSTANT = dt.timedelta(microseconds=1)
 
 
 class _Span(NamedTuple):
@@ -75,6 +78,7 @@ class WeatherJoin:
         self._waiting: deque[Timed] = deque()
         self._power_stamps: dict[str, deque[tuple[float, float]]] = defaultdict(deque)
         self._rain_dates: dict[str, dt.date] = {}
+        self._better_gauges = better_gauges(feeds)
 
     def add(self, at: float, feed: Feed, located: Located) -> Iterator[Timed]:
         """Take the next record in time order, and yield those that need wait no longer."""
@@ -119,18 +123,45 @@ class WeatherJoin:
             if self._fields[feed]:
                 yield reading
                 return
-        # One zero a day says that it was dry, which differs from unknown.
-        date = (reading.time - dt.timedelta(seconds=1)).date()
-        if reading.rain_mm or (reading.rain_mm == 0 and self._rain_dates.get(plant.id) != date):
-            self._rain_dates[plant.id] = date
-            yield Event(plant.id, reading.time, "rain", reading.rain_mm)
+        if reading.rain_mm is not None and not self._is_gauged_better(at, feed, plant.id):
+            # One zero a day says that it was dry, which differs from unknown.
+            date = (reading.time.astimezone(ZoneInfo(plant.timezone)) - _INSTANT).date()
+            if reading.rain_mm or self._rain_dates.get(plant.id) != date:
+                self._rain_dates[plant.id] = date
+                yield Event(plant.id, reading.time, "rain", reading.rain_mm)
         # Dust also settles while the inverter's logger sleeps.
         has_dust = reading.pm2_5_ugm3 is not None or reading.pm10_ugm3 is not None
         if has_dust and not self._has_power_near(plant.id, at, feed.step_s(plant.id)):
             yield replace(reading, rain_mm=None)
+
+    def _is_gauged_better(self, at: float, feed: Feed, plant_id: str) -> bool:
+        return any(
+            plant_id in other.plants and other.first_at - (other.step_s or 0) < at <= other.last_at
+            for other in (better.survey for better in self._better_gauges[feed])
+        )
 
     def _has_power_near(self, plant_id: str, at: float, step_s: float) -> bool:
         coming = self._power_stamps[plant_id]
         if coming and coming[0][0] - coming[0][1] < at:
             return True
         return at - self._cadences[plant_id].at < step_s
+
+
+def better_gauges(feeds: Collection[Feed]) -> dict[Feed, list[Feed]]:
+    """For each weather table, the longer ones of other entries that tell of the same rain.
+
+    A weather service offers the same rain by the hour and by the day; it must count once.
+    """
+    gauges = [feed for feed in feeds if feed.layout.is_weather and "rain_mm" in feed.layout.fields]
+    gauges.sort(key=lambda feed: feed.survey.first_at - feed.survey.last_at)
+    return {
+        feed: [
+            other
+            for other in gauges[:rank]
+            if other.layout.rule is not feed.layout.rule
+            and other.survey.first_at <= feed.survey.last_at
+            and feed.survey.first_at <= other.survey.last_at
+            and not other.survey.plants.isdisjoint(feed.survey.plants)
+        ]
+        for rank, feed in enumerate(gauges)
+    }

@@ -33,7 +33,7 @@ def parse_number(text: str, decimal: str) -> float | None:
         return None
     marks = _possible_marks(text)
     if not marks:
-        return float(text.replace("_", "?"))  # nan and inf, but not Python's 1_000
+        return float(text)  # nan or inf
     if decimal not in marks:
         decimal = marks[0]
     return float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
