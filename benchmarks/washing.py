@@ -17,7 +17,7 @@ from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Advice
 from pvwatch.simulation.climate import CLIMATES
 from pvwatch.simulation.fleet import PRICE_PER_KWH, WASH_COST_PER_KW
-from pvwatch.simulation.plant import SimulatedPlant, Truth
+from pvwatch.simulation.plant import SENSORS, SimulatedPlant, Truth
 from pvwatch.simulation.soiling import LAWS
 from pvwatch.simulation.weather import Weather
 from pvwatch.telemetry.records import Reading
@@ -99,7 +99,10 @@ def first_wash_error(seed: int, rate_per_day: float) -> float:
     weather = Weather("desert", days=80, start=DRY_SPRING, interval_minutes=60, seed=seed)
     assert not weather.daily_rain_mm.any()
     clean_kwh = []
-    for day in follow_advice(simulated(weather, "linear", soiling_per_day=rate_per_day)):
+    # The site's dust varies, so a dust sensor would deny that this dirt is steady.
+    sensors = [name for name in SENSORS if not name.startswith("pm")]
+    plant = simulated(weather, "linear", soiling_per_day=rate_per_day, sensors=sensors)
+    for day in follow_advice(plant):
         if day.washed:
             break
         clean_kwh.append(day.energy_kwh + day.soiling_lost_kwh)

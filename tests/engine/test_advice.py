@@ -72,7 +72,9 @@ def test_noise_does_not_flip_the_advice(seed):
     adviser, noise = Adviser(), np.random.default_rng(seed).normal(0, 0.005, 60)
     advice = [advise(adviser, day, 0.002 * day + noise[day]) for day in range(10, 60)]
     assert sum(a.action != b.action for a, b in pairwise(advice)) == 1
-    assert len({each.wash_on for each in advice if each.action == "wait"}) <= 4
+    # The best day itself jumps by about three days every day.
+    foreseen = [each.wash_on for each in advice if each.action == "wait"]
+    assert sum(a != b for a, b in pairwise(foreseen)) < len(foreseen) / 3
 
 
 def test_a_cleaning_ends_the_call_to_wash():

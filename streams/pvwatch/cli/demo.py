@@ -50,6 +50,6 @@ def demo(
     print(f"To plan the washes: pvwatch schedule {folder}")
     print(f"To see the page:    pvwatch serve {folder}")
     if sys.stdout.isatty():
-        from pvwatch.web import server
+        from pvwatch.web.server import serve
 
-        server.serve(out, "127.0.0.1", port)
+        serve(out, "127.0.0.1", port)
