@@ -4,6 +4,7 @@ from pvwatch.simulation.faults import Fault
 from pvwatch.simulation.folder import write_folder
 from pvwatch.simulation.plant import SimulatedPlant
 from pvwatch.simulation.weather import Weather
+from tests.support import pvwatch
 
 
 @pytest.fixture(scope="session")
@@ -16,3 +17,10 @@ def simulated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("simulated")
     write_folder(plants, folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def replayed(simulated):
+    """The run of `pvwatch replay` that put those files' results in the folder `out` beside them."""
+    inputs = ["telemetry.csv", "--fleet", "fleet.toml", "--events", "events.csv"]
+    return pvwatch("replay", *inputs, "--out", "out", cwd=simulated)

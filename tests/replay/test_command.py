@@ -34,15 +34,14 @@ def test_campo_grande_has_its_days_its_energy_and_its_rains(data, tmp_path):
     assert [day["date"] for day in days if day["mass_reset"] == "rain"] == RAINS.split()
     assert "dc_current_a" in (tmp_path / "rejected.csv").read_text()
     assert "17,287" in run.stderr
+    assert "The engine set aside" not in run.stderr
     assert "Simulated" not in run.stdout
 
 
-def test_the_summary_puts_the_worst_first_and_owns_up_to_simulated_data(simulated, tmp_path):
-    run = pvwatch(*arguments(simulated, tmp_path))
-    rows = [line.split()[:2] for line in run.stdout.splitlines()[-3:]]
-    assert rows[0] == ["b", "Fault"]
-    assert run.stdout.startswith("Simulated plants that need attention")
-    assert "pvwatch serve" in run.stderr
+def test_the_summary_puts_the_worst_first_and_owns_up_to_simulated_data(replayed):
+    assert replayed.stdout.splitlines()[-3].split()[:2] == ["b", "Fault"]
+    assert replayed.stdout.startswith("Simulated plants that need attention")
+    assert "pvwatch serve out" in replayed.stderr
 
 
 def test_a_file_with_nothing_usable_exits_2_with_the_reason(simulated, tmp_path):

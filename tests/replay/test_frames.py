@@ -2,7 +2,6 @@ import pandas as pd
 import pytest
 
 import pvwatch
-from tests.support import pvwatch as command
 
 FLEET = {"roof": {"timezone": "Europe/Madrid", "capacity_kw": 2, "interval_minutes": 60}}
 
@@ -13,13 +12,12 @@ def a_day(**columns):
     return pd.DataFrame({"plant": "roof", "power_w": 1000.0, **columns}, index=times)
 
 
-def test_the_tables_are_those_of_the_command(simulated, tmp_path):
+def test_the_tables_are_those_of_the_command(simulated, replayed):
     files = [simulated / name for name in ("telemetry.csv", "fleet.toml", "events.csv")]
-    command("replay", files[0], "--fleet", files[1], "--events", files[2], "--out", tmp_path)
     analysis = pvwatch.analyze(pd.read_csv(files[0]), files[1], pd.read_csv(files[2]))
-    daily = pd.read_csv(tmp_path / "daily.csv", parse_dates=["date"])
+    daily = pd.read_csv(simulated / "out/daily.csv", parse_dates=["date"])
     pd.testing.assert_frame_equal(analysis.daily, daily, check_dtype=False)
-    opened = pd.to_datetime(pd.read_csv(tmp_path / "alarms.csv")["opened"], utc=True)
+    opened = pd.to_datetime(pd.read_csv(simulated / "out/alarms.csv")["opened"], utc=True)
     assert list(analysis.alarms["opened"]) == list(opened) != []
 
 

@@ -28,9 +28,9 @@ def records(simulated, fleet):
 
 
 @pytest.fixture(scope="module")
-def at_once(records, fleet, tmp_path_factory):
-    out = tmp_path_factory.mktemp("at-once")
-    replay(records, fleet, out)
+def at_once(simulated, replayed):
+    out = simulated / "out"
+    assert "The engine set aside" not in replayed.stderr
     with Store.open(out) as store:
         kinds = {(alarm.plant, alarm.kind) for alarm in store.alarms()}
         assert kinds >= {("b", "peer_deficit"), ("c", "outage")}

@@ -1,15 +1,28 @@
-"""Made-up results with one of everything that the page shows."""
+"""Made-up results with one of everything that the page shows, and a way to ask for it."""
 
+import asyncio
 import datetime as dt
 from zoneinfo import ZoneInfo
+
+import httpx
 
 from pvwatch.engine.results import Advice, Alarm, Daily, Progress, Refit
 from pvwatch.sinks.store import WritableStore
 from pvwatch.telemetry.plant import Plant
+from pvwatch.web.app import create_app
 
 ZONE = "Asia/Kolkata"
 DATES = [dt.date(2024, 1, 1) + dt.timedelta(days=n) for n in range(60)]
 MARKUP = "</script><b>x</b>"
+
+
+class Client:
+    def __init__(self, folder):
+        transport = httpx.ASGITransport(create_app(folder))
+        self._client = httpx.AsyncClient(transport=transport, base_url="http://localhost")
+
+    def get(self, route):
+        return asyncio.run(self._client.get(route))
 
 
 def at(date, hour):

@@ -64,8 +64,9 @@ def test_a_plant_shows_its_charts_in_its_own_time_and_its_findings(page):
     for chart in ("cumulative", "energy", "error", "soiling"):
         assert page.locator(f"#{chart} canvas").evaluate(PAINTED_PIXELS) > 200
     expect(page.locator(".tiles")).to_contain_text("75.0%")
+    expect(page.locator("#past dd")).to_have_text(["270", "90", "–", "–"])
     expect(page.locator("#past")).to_contain_text("It was stuck.")
-    expect(page.locator(".coefficients dd")).to_have_text(["6.7094", "0.00097"])
+    expect(page.locator("#model dd")).to_have_text(["6.7094", "0.00097"])
 
 
 def test_a_day_is_chosen_by_arrow_by_date_or_from_the_chart(page):

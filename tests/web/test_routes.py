@@ -1,4 +1,3 @@
-import asyncio
 import csv
 import re
 import socket
@@ -8,19 +7,9 @@ import pytest
 
 from pvwatch.sinks.database import FILE_NAME
 from pvwatch.sinks.store import WritableStore
-from pvwatch.web.app import create_app
 from pvwatch.web.server import serve
 from pvwatch_models.errors import InputError, PvwatchError
-from tests.web.sample import history, write_sample
-
-
-class Client:
-    def __init__(self, folder):
-        transport = httpx.ASGITransport(create_app(folder))
-        self._client = httpx.AsyncClient(transport=transport, base_url="http://localhost")
-
-    def get(self, route):
-        return asyncio.run(self._client.get(route))
+from tests.web.sample import Client, history, write_sample
 
 
 @pytest.fixture

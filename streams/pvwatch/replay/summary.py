@@ -68,8 +68,9 @@ def print_summary(out: Path) -> None:
     urgent = sum(each.status.needs_attention for each in fleet)
     console.print(
         f"[bold]{'Simulated plants' if simulated else 'Plants'} that need attention:"
-        f" {urgent:,} of {len(fleet):,}.[/] Energy made and lost in the last {PERIOD_DAYS} days:\n"
+        f" {urgent:,} of {len(fleet):,}.[/]"
     )
+    console.print(f"Energy made, and lost to faults and to dirt, in the last {PERIOD_DAYS} days:\n")
     console.print(table)
     if len(fleet) > MAX_ROWS:
         console.print(f"And {len(fleet) - MAX_ROWS:,} more, none more urgent than these.")

@@ -44,6 +44,7 @@ _templates.filters.update(
     percent=standing.percent,
     alarm_title=standing.title,
     alarm_status=standing.status_of,
+    total=standing.total,
     day=_day,
     moment=_moment,
     capacity=_capacity,

@@ -1,0 +1,43 @@
+"""Every release must open format-1.sqlite. Never write it again: add a sample for a new format."""
+
+import datetime as dt
+import shutil
+from pathlib import Path
+
+from pvwatch.engine.results import Advice, Alarm, Daily, Progress, Refit
+from pvwatch.sinks.database import FILE_NAME
+from pvwatch.sinks.store import Store, WritableStore
+from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.records import Event, Rejected
+
+SAMPLE = Path(__file__).with_name("format-1.sqlite")
+NOON = dt.datetime.fromisoformat("2024-03-01T12:00:00+01:00")
+DAY, NEXT_DAY = dt.date(2024, 3, 1), dt.date(2024, 3, 2)
+
+
+def test_the_results_in_a_first_format_database_are_read(tmp_path):
+    shutil.copy(SAMPLE, tmp_path / FILE_NAME)
+    roof = Plant(id="roof", timezone="Europe/Madrid", capacity_kw=5, site="town", name="Roof")
+    with Store.open(tmp_path) as store:
+        assert (store.plants(), store.simulated) == ({"roof": roof}, True)
+        assert store.daily() == [Daily("roof", DAY, 21.5, 0.95, soiling_loss_pct=3.25)]
+        assert store.alarms() == [Alarm("roof", "outage", NOON, None, 2.5, "It makes nothing.")]
+        assert store.advice() == [Advice("roof", DAY, "wash", NEXT_DAY, 12, "It pays.", (12, 11))]
+        assert store.refits() == [
+            Refit("roof", DAY, {"nlme": 1.5}, "fitted", None, {"gamma": 1e-3})
+        ]
+        assert [*store.table("rejected")] == [Rejected("meter.csv", 7, "roof", "malformed", "x")]
+        reading = Progress("roof", NOON, 3000, 3100, 700, 9.5, 9.75, 9.25, 2.25)
+        assert store.progress(roof, DAY) == [reading]
+
+
+def test_a_first_format_database_gives_back_its_state_and_takes_new_results(tmp_path):
+    shutil.copy(SAMPLE, tmp_path / FILE_NAME)
+    with WritableStore.open(tmp_path) as store:
+        assert (store.engine("roof"), store.site("town")) == ((b"today", b"history"), b"site")
+        verdicts = store.take_verdicts("roof", before=NEXT_DAY)
+        assert verdicts == [Event("roof", NOON, "irradiance_drift", 0.9)]
+        store.put([Daily("roof", DAY, 22.0), Daily("roof", NEXT_DAY, 23.0)])
+        store.commit()
+    with Store.open(tmp_path) as store:
+        assert [day.observed_kwh for day in store.daily()] == [22, 23]
