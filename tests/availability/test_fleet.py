@@ -46,7 +46,7 @@ def test_missing_data_and_maintenance_count_neither_as_up_nor_as_down(folder):
     assert (worst.time_availability_pct, worst.energy_availability_pct) == (92, 92)
     assert worst.repair_rate_per_h.value == pytest.approx(1 / (4 - 0.75))
     lost = worst.next_year_lost_kwh
-    assert lost.low < lost.value == pytest.approx(0.08 * 5 * 4383)
+    assert lost.low < lost.value == pytest.approx(0.08 * 5 * 4200)
     assert lost.value < lost.high
 
 

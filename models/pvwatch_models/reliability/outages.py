@@ -1,8 +1,8 @@
 """Failure and repair rates from observed outages, and the availability they foretell.
 
-Times to failure and to repair are exponential, on a clock that runs in daylight. Only outages that
-last `shortest_h` are seen. Such an outage lasts that long plus an exponential time with the same
-repair rate μ, and it is the share exp(−μ·shortest_h) of all failures; both rates allow for this.
+Times to failure and to repair are exponential, on a clock that runs in daylight. A failure is seen
+only if it lasts some time T, which has the chance exp(−μT) at the repair rate μ. It then goes on
+for 1/μ more on average, whatever T was. Both rates allow for this.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, bdtrc, gammaincinv
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import bdtr, bdtrc, gammaincinv, softmax
 
-from pvwatch_models.reliability.checks import Floats, check_range
+from pvwatch_models.reliability.checks import Floats, as_times, check_range
 
 CONFIDENCE = 0.9
 TAILS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
@@ -20,12 +22,14 @@ TAILS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
 FEW_OUTAGES = 10
 #: The chance of wrongly setting any plant apart from a site whose plants all fail alike.
 UNLIKE_CHANCE = 0.01
-#: The sun is up for half the year, wherever the plant stands.
-YEAR_DAYLIGHT_H = 365.25 * 12
+#: The sun is up for half of any place's year, but too low for an inverter for half an hour a day.
+YEAR_DAYLIGHT_H = 4200
 #: Enough to place an interval's ends within about 2%.
 DRAWS = 10_000
 #: Past this, nearly all outages would be too short to see, and their number is anyone's guess.
 MAX_HIDDEN_FACTOR = 1000
+#: Repairs within seconds are no repairs: the outages seen merely touched the threshold.
+MAX_REPAIR_RATE_PER_H = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,13 +39,11 @@ class OutageRecord:
     up_h: float
     outage_h: float
     outages: int
-    #: The shortest outage that can be seen.
-    shortest_h: float = 0
     #: Whether the last outage is still going on, so that it counts as no repair.
     ongoing: bool = False
 
     def __post_init__(self) -> None:
-        for field in ("up_h", "outage_h", "outages", "shortest_h"):
+        for field in ("up_h", "outage_h", "outages"):
             check_range(field, getattr(self, field), 0)
 
 
@@ -67,12 +69,20 @@ class Outlook:
     availability: Estimate | None = None
 
 
-def estimate_outlook(records: Sequence[OutageRecord]) -> Outlook:
+def estimate_outlook(
+    records: Sequence[OutageRecord], needed_h: ArrayLike = 0, counted_h: ArrayLike | None = None
+) -> Outlook:
     """Estimate the rates that these plants share, and what one of them may expect next year.
 
-    Values are maximum likelihood. Intervals are quantiles under Jeffreys' priors, which for these
-    distributions are confidence intervals too, or nearly so.
+    `needed_h` is how long a failure must last to be seen: one threshold, or a value for each of a
+    sample of moments at which it might begin. `counted_h` is how much of that time then counts in
+    `outage_h`; by default all.
+
+    Intervals are quantiles under Jeffreys' priors, which for these distributions are confidence
+    intervals too, or nearly so.
     """
+    needed = as_times(needed_h)
+    counted = needed if counted_h is None else as_times(counted_h)
     up_h = np.array([record.up_h for record in records], dtype=float)
     if up_h.sum() == 0:
         return Outlook()
@@ -80,22 +90,32 @@ def estimate_outlook(records: Sequence[OutageRecord]) -> Outlook:
     low, high = gammaincinv(outages + 0.5, TAILS) / up_h.sum()
     seen = Estimate(float(outages / up_h.sum()), float(low) if outages else 0.0, float(high))
     repairs = outages - sum(record.ongoing for record in records)
-    excess_h = sum(max(r.outage_h - r.outages * r.shortest_h, 0) for r in records)
-    if repairs <= 0 or excess_h == 0:
+    outage_h = sum(record.outage_h for record in records)
+
+    def unnoticed_h(repair_rate: float) -> float:
+        """Return the mean hours counted before an outage was seen. Quick repairs hide long waits."""
+        return float(softmax(-repair_rate * needed) @ counted)
+
+    def surplus(repair_rate: float) -> float:
+        return repair_rate * (outage_h - outages * unnoticed_h(repair_rate)) - repairs
+
+    if repairs <= 0 or surplus(MAX_REPAIR_RATE_PER_H) <= 0:
         return Outlook(seen)
+    repair_rate = brentq(surplus, 0, MAX_REPAIR_RATE_PER_H)
 
     # A fixed seed: the same records must always give the same report.
     rng = np.random.default_rng(0)
     seen_rates = _with_draws(outages, rng.gamma(outages + 0.5, size=DRAWS)) / up_h.sum()
-    repair_rates = _with_draws(repairs, rng.gamma(repairs, size=DRAWS)) / excess_h
-    shortest_h = float(np.average([record.shortest_h for record in records], weights=up_h))
-    hidden = np.exp(np.minimum(repair_rates * shortest_h, 2 * np.log(MAX_HIDDEN_FACTOR)))
+    repair_rates = _with_draws(repairs, rng.gamma(repairs, size=DRAWS)) * repair_rate / repairs
+    grid = np.geomspace(repair_rates.min(), repair_rates.max(), 200)
+    visible = np.interp(repair_rates, grid, np.exp(-np.outer(grid, needed)).mean(axis=1))
+    hidden = 1 / np.maximum(visible, MAX_HIDDEN_FACTOR**-2)
     knowable = _estimate(hidden).high < MAX_HIDDEN_FACTOR
     return Outlook(
         outage_rate_per_h=seen,
         failure_rate_per_h=_estimate(seen_rates * hidden) if knowable else None,
         repair_rate_per_h=_estimate(repair_rates),
-        availability=_estimate(_next_year(seen_rates, repair_rates, shortest_h, rng)),
+        availability=_estimate(_next_year(seen_rates, repair_rates, unnoticed_h(repair_rate), rng)),
     )
 
 
@@ -129,11 +149,11 @@ def _odd_one_out(records: Mapping[str, OutageRecord]) -> str | None:
 
 
 def _next_year(
-    seen_rates: Floats, repair_rates: Floats, shortest_h: float, rng: np.random.Generator
+    seen_rates: Floats, repair_rates: Floats, unnoticed_h: float, rng: np.random.Generator
 ) -> Floats:
-    long_run = 1 / (1 + seen_rates * (shortest_h + 1 / repair_rates))
+    long_run = 1 / (1 + seen_rates * (unnoticed_h + 1 / repair_rates))
     outages = rng.poisson(seen_rates * long_run * YEAR_DAYLIGHT_H)
-    down_h = outages * shortest_h + rng.gamma(outages) / repair_rates
+    down_h = outages * unnoticed_h + rng.gamma(outages) / repair_rates
     # Scaled by the hours up, not the year's: a plant that is down cannot fail again.
     years = 1 / (1 + down_h / (long_run * YEAR_DAYLIGHT_H))
     return _with_draws(long_run[0], years[1:])

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from pvwatch.availability.waits import waits_h
 from pvwatch.sinks.store import Store
 from pvwatch.telemetry.plant import Plant
 from pvwatch_models.reliability import Estimate, OutageRecord, Outlook, estimate_outlook, pool_site
@@ -61,7 +62,7 @@ def assess_fleet(folder: Path) -> list[PlantAvailability]:
         for plant in store.plants().values():
             group = ("site", plant.site) if plant.site else ("plant", plant.id)
             sites[group][plant.id] = _history(store, plant)
-    plants = [plant for site in sites.values() for plant in _assess_site(site)]
+        plants = [plant for site in sites.values() for plant in _assess_site(store, site)]
     return sorted(plants, key=lambda p: -p.next_year_lost_kwh.value if p.next_year_lost_kwh else 0)
 
 
@@ -71,7 +72,6 @@ def _history(store: Store, plant: Plant) -> _History:
         up_h=sum(day.up_h or 0 for day in days),
         outage_h=sum(day.outage_h or 0 for day in days),
         outages=sum(day.outages or 0 for day in days),
-        shortest_h=plant.outage_minutes / 60,
         ongoing=any(a.kind == "outage" and a.closed is None for a in store.alarms(plant.id)),
     )
     return _History(
@@ -84,10 +84,15 @@ def _history(store: Store, plant: Plant) -> _History:
     )
 
 
-def _assess_site(site: dict[str, _History]) -> Iterator[PlantAvailability]:
+def _assess_site(store: Store, site: dict[str, _History]) -> Iterator[PlantAvailability]:
     @cache
     def outlook(pool: tuple[str, ...]) -> Outlook:
-        return estimate_outlook([site[plant].record for plant in pool])
+        records = [site[plant].record for plant in pool]
+        # A site shares its light, so one plant's readings serve: the one with most outages.
+        witness = max((site[plant] for plant in pool), key=lambda past: past.record.outages)
+        if not witness.record.outages:
+            return estimate_outlook(records)
+        return estimate_outlook(records, *waits_h(store, witness.plant))
 
     for plant, pool in pool_site({plant: past.record for plant, past in site.items()}).items():
         yield _assess(site[plant], outlook(pool), len(pool))

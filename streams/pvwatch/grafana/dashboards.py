@@ -32,7 +32,7 @@ def dashboards(settings: Settings) -> list[model.Dashboard]:
 def _dashboard(title: str, panels: list[Panel], source: DataSourceRef) -> Dashboard:
     others = DashboardLink(NAME).type(model.DashboardLinkType.DASHBOARDS).tags([NAME])
     # The SDK's default would hide the links in a menu.
-    others.build().placement = None
+    others.build().placement = None  # type: ignore[assignment]
     board = (
         Dashboard(title)
         .uid(f"{NAME}-{title.lower()}")
