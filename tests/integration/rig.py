@@ -18,9 +18,11 @@ from kafka import KafkaProducer
 from deploy.services.services import HOST, free_port
 from pvwatch.agents import publisher, queries
 from pvwatch.agents.broker import Broker
-from pvwatch.agents.topics import Layout, ensure_topics
+from pvwatch.agents.checkpoints import Checkpoint, Checkpoints
+from pvwatch.agents.topics import Layout, ensure_topics, partition_for
 from pvwatch.sinks.influx import Influx, InfluxError, InfluxSettings
 from pvwatch.sinks.rows import TABLES, columns
+from pvwatch.telemetry.messages import encode
 from tests.support import pvwatch
 
 KEYS = {
@@ -83,9 +85,18 @@ class Worker:
                         pids.append(int(pid))
         return pids
 
-    def memory_bytes(self):
-        pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
-        return int(pages) * os.sysconf("SC_PAGE_SIZE")
+    def refitting(self):
+        """Wait until a refit process has done one step and is at work on another; return its id."""
+
+        def running():
+            pids = self.refit_pids() if self.health().get("refits") else []
+            return next((p for p in pids if ") R " in Path(f"/proc/{p}/stat").read_text()), None)
+
+        return wait_for(running, "a refit", pause_s=0.005)
+
+    def memory_kb(self, measure="VmRSS"):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition(f"{measure}:")[2].split()[0])
 
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
@@ -148,6 +159,28 @@ class Rig:
             Worker(["--fleet", fleet, *flags], self.environment | variables, folder)
         )
         return self.workers[-1]
+
+    def kill_before_checkpoint(self, worker, records):
+        """Feed an idle worker from an iterator; kill it with results written and state unstored."""
+        with self.producer() as send:
+            for record in records:
+                done = worker.health()["records"]
+                send(encode(record), key=record.plant.encode())
+                wait_for(lambda n=done: worker.health()["records"] > n, record, pause_s=0.005)
+                worker.process.send_signal(signal.SIGSTOP)
+                if self.lag():
+                    return worker.kill()
+                worker.process.send_signal(signal.SIGCONT)
+        raise AssertionError("each record was stored before the worker could be caught")
+
+    def seed(self, plants, snapshot, heard):
+        """Store the same state for each plant, as if a worker had left it."""
+        with self.producer() as send:
+            for plant in plants:
+                partition = partition_for(plant, self.layout.partitions)
+                checkpoint = Checkpoint(partition=partition, heard=heard, **snapshot._asdict())
+                entry = Checkpoints().entry(f"plant/{plant}", checkpoint)
+                send(entry.value, "state", key=entry.key, partition=partition)
 
     def lag(self):
         with self.broker.admin() as admin:

@@ -17,7 +17,7 @@ class Story:
 
     def __init__(self, folder, days):
         sky = Weather(
-            "desert", days, seed=3, interval_minutes=30, site="mesa", start=dt.date(2022, 3, 1)
+            "desert", days=days, seed=3, interval_minutes=30, site="mesa", start=dt.date(2022, 3, 1)
         )
         faults = {
             "east": [Fault.outage(day + 10 / 24, hours=3) for day in range(11, days, 9)],

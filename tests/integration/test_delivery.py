@@ -8,26 +8,29 @@ import pytest
 from msgspec.structs import replace
 
 from pvwatch.agents.topics import partition_for
+from pvwatch.engine.plant import PlantEngine
 from pvwatch.sinks.influx_points import Point
+from pvwatch.telemetry.fleet import load_fleet
 from pvwatch.telemetry.messages import encode
 from pvwatch.telemetry.records import Event, Reading
 from tests.integration.rig import wait_for
 
-PLANTS = ["tidy", "shuffled", "backlog", "old", "misplaced", "noisy", "washed", "refused"]
-FLEET = (
-    '[defaults]\ntimezone = "America/Phoenix"\ncapacity_kw = 100\ninterval_minutes = 30\n'
-    + "".join(f"[plants.{plant}]\n" for plant in PLANTS)
-    + "[plants.quiet]\nsilent_hours = 0.0005\nlatitude = 89\nlongitude = 0\n"
-    + "[plants.quiet-south]\nsilent_hours = 0.0005\nlatitude = -89\nlongitude = 0\n"
-)
+PLANTS = ["tidy", "shuffled", "backlog", "old", "misplaced", "noisy", "washed", "refused", "quiet"]
+FLEET = '[defaults]\ntimezone = "America/Phoenix"\ncapacity_kw = 100\ninterval_minutes = 30\n'
+FLEET += "".join(f"[plants.{plant}]\n" for plant in PLANTS)
 A_DAY = 48
 
 
 @pytest.fixture(scope="module")
-def rig(make_rig):
+def rig(make_rig, readings):
     rig = make_rig()
-    (rig.folder / "fleet.toml").write_text(FLEET)
-    worker = rig.worker(rig.folder / "fleet.toml").ready()
+    fleet = rig.folder / "fleet.toml"
+    fleet.write_text(FLEET)
+    engine = PlantEngine(load_fleet(fleet)["quiet"])
+    for reading in readings("quiet", 1):
+        engine.apply(reading)
+    rig.seed(["quiet"], engine.snapshot(), heard=dt.datetime.now(dt.UTC) - dt.timedelta(days=2))
+    worker = rig.worker(fleet).ready()
     yield rig
     worker.stop()
 
@@ -130,20 +133,16 @@ def test_a_point_that_influxdb_refuses_blocks_nothing(rig, readings):
     assert "field type conflict" in rig.workers[0].log()
 
 
-def test_a_silent_plant_raises_an_alarm_and_its_last_day_closes(rig, readings):
-    """At one pole or the other, it is daylight now."""
-    poles = ("quiet", "quiet-south")
-    rig.send([record for plant in poles for record in readings(plant, 1)])
-
-    def silent():
-        alarms = [a for a in rig.rows("alarms") if a["kind"] == "silent" and not a["closed"]]
-        return next((a["plant"] for a in alarms if rows(rig, "daily", a["plant"])), None)
-
-    plant = wait_for(silent, "a silent plant's last day", timeout_s=60)
-    assert f"{plant}  silent" in rig.run("status").stdout
-    staleness = rig.query(f"SELECT last(staleness_s) FROM plant_status WHERE plant = '{plant}'")
-    assert staleness[0]["last"] > 365 * 86_400
-    assert {a["plant"] for a in rig.rows("alarms") if a["kind"] == "silent"} <= set(poles)
+def test_a_silent_plant_has_its_last_day_closed_and_an_alarm_until_it_is_back(rig, readings, tidy):
+    is_open = """SELECT sum("open") FROM alarm WHERE kind = 'silent' GROUP BY plant"""
+    wait_for(lambda: rows(rig, "alarms", "quiet"), "the alarm")
+    assert [(row["plant"], row["sum"]) for row in rig.query(is_open)] == [("quiet", 1)]
+    assert rows(rig, "daily", "quiet") == tidy[:1]
+    assert "quiet  silent" in rig.run("status").stdout
+    (staleness,) = rig.query("SELECT last(staleness_s) FROM plant_status WHERE plant = 'quiet'")
+    assert staleness["last"] > 365 * 86_400
+    assert deliver(rig, readings("quiet", 3)[A_DAY:]) == tidy[:3]
+    assert [(row["plant"], row["sum"]) for row in rig.query(is_open)] == [("quiet", 0)]
 
 
 def test_the_event_command_records_a_wash(rig, readings):

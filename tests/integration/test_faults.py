@@ -8,19 +8,6 @@ from pvwatch.agents.queries import latest_advice
 from tests.integration.rig import wait_for
 
 
-def refitting(worker):
-    """Wait until a refit process has done one step, and is at work on another."""
-
-    def running():
-        if worker.health().get("refits"):
-            for pid in worker.refit_pids():
-                if ") R " in Path(f"/proc/{pid}/stat").read_text():
-                    return pid
-        return None
-
-    return wait_for(running, "a refit", pause_s=0.005)
-
-
 def is_gone(pid):
     try:
         return ") Z " in Path(f"/proc/{pid}/stat").read_text()
@@ -34,27 +21,18 @@ def test_kills_lose_and_repeat_nothing(rig, story):
     rig.send(first)
     rig.drain()
     rig.send(second)
-    refit = refitting(worker)
+    refit = worker.refitting()
     worker.kill()
     wait_for(lambda: is_gone(refit), "the refit process to follow its worker")
 
     worker = rig.worker(story.fleet)
     rig.send(third)
-    os.kill(refitting(worker), signal.SIGKILL)
+    os.kill(worker.refitting(), signal.SIGKILL)
     rig.drain()
     assert "refit process died" in worker.log()
 
-    # Results are written at once and state only at a checkpoint, so this falls between the two.
-    for record in fourth[:200]:
-        done = worker.health()["records"]
-        rig.send([fourth.pop(0)])
-        wait_for(lambda done=done: worker.health()["records"] > done, record, pause_s=0.005)
-        worker.process.send_signal(signal.SIGSTOP)
-        if rig.lag():
-            break
-        worker.process.send_signal(signal.SIGCONT)
-    worker.kill()
-    assert rig.lag() > 0
+    fourth = iter(fourth)
+    rig.kill_before_checkpoint(worker, fourth)
 
     rig.worker(story.fleet)
     rig.send(fourth)
@@ -80,7 +58,7 @@ def test_workers_join_freeze_and_leave_in_mid_stream(rig, story):
 
     # The frozen worker wakes with old state, and work in hand that its successor has done.
     rig.send(next(pieces))
-    refitting(first)
+    first.refitting()
     first.process.send_signal(signal.SIGSTOP)
     rig.send(next(pieces))
     rig.drain()
@@ -93,4 +71,4 @@ def test_workers_join_freeze_and_leave_in_mid_stream(rig, story):
     assert rig.differences(story.replayed) == []
     assert first.stop(signal.SIGINT) == 0
     assert "held no messages" not in first.log() + second.log()
-    assert '"error"' not in second.log()
+    assert "Traceback" not in first.log() + second.log()

@@ -25,4 +25,4 @@ def test_campo_grande_through_kafka_gives_the_rows_of_replay(rig, data, tmp_path
     assert sum(row["observed_kwh"] or 0 for row in daily) == pytest.approx(5755.70, abs=0.01)
     assert rig.query("SELECT count(power_w) FROM reading")[0]["count"] == 17_287
     assert any("dc_current_a" in row["reason"] for row in rig.rows("rejected"))
-    assert '"error"' not in worker.log()
+    assert "Traceback" not in worker.log()

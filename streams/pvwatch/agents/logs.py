@@ -56,7 +56,11 @@ def configure(secrets: Iterable[str | None]) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter(secrets))
     handler.addFilter(Repeats())
+    # A new cluster says this to its first consumer, once, while it creates its offsets topic.
+    handler.addFilter(lambda record: "CoordinatorNotAvailable" not in record.getMessage())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("pvwatch").setLevel(logging.INFO)
+    # Faust logs the start and stop of its services under the module that subclasses them.
+    logging.getLogger("pvwatch.agents.membership").setLevel(logging.WARNING)
     logging.getLogger("mode.timers").setLevel(logging.ERROR)
     logging.captureWarnings(True)

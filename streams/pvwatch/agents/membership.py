@@ -4,10 +4,10 @@ from collections.abc import Awaitable, Mapping
 from typing import Any
 
 import faust
-from aiokafka.errors import CommitFailedError, IllegalStateError
+from aiokafka.errors import CommitFailedError, ConsumerStoppedError, IllegalStateError
 from aiokafka.structs import TopicPartition
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP
+from faust.types import TP, Message
 
 from pvwatch.agents import topics
 from pvwatch.agents.broker import Broker
@@ -23,6 +23,24 @@ class Evicted(Exception):
 
 
 class _Consumer(driver.Consumer):
+    async def _drain_messages(self, fetcher: Any) -> None:
+        """Hand on a whole fetch at a time.
+
+        Faust starts four tasks for each message, which costs more than our engine does. It also
+        drops what it takes for repeats after a seek; we judge that by the stored offsets.
+        """
+        try:
+            while not (self.should_stop or fetcher.should_stop):
+                messages = [message async for _, message in self.getmany(timeout=1.0)]
+                await self.wait_first(self._deliver(messages), self.suspend_flow.wait())
+        except ConsumerStoppedError:
+            if not self.app.should_stop:
+                raise
+
+    async def _deliver(self, messages: list[Message]) -> None:
+        for message in messages:
+            await self.callback(message)
+
     def on_buffer_full(self, tp: TP) -> None:
         """Let a full queue block the fetcher. Faust would pause for a whole second."""
 

@@ -1,6 +1,5 @@
 """One plant in a worker: its engine, and what makes feeding it safe to repeat."""
 
-import datetime as dt
 import logging
 import time
 from collections.abc import Iterable
@@ -14,6 +13,7 @@ from pvwatch.engine.state import Snapshot
 from pvwatch.telemetry import messages
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Record, Rejected
+from pvwatch_models.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,10 @@ class HeldPlant:
         # The state is always this snapshot and then these records, so it can be rebuilt.
         self._snapshot = Snapshot(stored.today, stored.history) if stored.today else None
         self._since: list[Record | Tick] = []
-        self.engine = PlantEngine(plant, self._snapshot)
+        try:
+            self.engine = PlantEngine(plant, self._snapshot)
+        except InputError as error:
+            raise InputError(f"Plant {plant.id}: {error}") from None
 
     def apply(self, record: Record | Tick) -> list[Result] | None:
         """Apply a record here and now, or return None if it needs `apply_slowly`."""
@@ -82,9 +85,6 @@ class HeldPlant:
         owed, self.owed = self.owed, []
         self.changed |= bool(owed)
         return owed
-
-    def tick(self, now: dt.datetime, watching_since: dt.datetime) -> Tick:
-        return Tick(self.engine.plant.id, now, self.heard or watching_since)
 
     async def _step(self, record: Record | Tick, stepper: Stepper) -> list[Result]:
         if time.monotonic() < self._benched_until:

@@ -63,21 +63,26 @@ class Router:
         restored engine might know nothing of it, and never close it.
         """
         now, started = dt.datetime.now(dt.UTC), self._context.started
-        held_plants = [self._plant(plant) for plant in plants]
         outputs: list[Output] = []
-        outcomes = await self._run({held: [held.tick(now, started)] for held in held_plants})
-        for held, (results,) in outcomes.items():
-            for result in results:
-                if isinstance(result, Alarm | Withdrawn):
-                    held.owed.append(result)
-                else:
-                    outputs.append(result)
+        work = {}
+        for plant in plants:
+            held = self._plant(plant)
             newest = held.engine.newest
             status = {
                 "staleness_s": (now - (newest or started)).total_seconds(),
                 "seen": bool(newest),
             }
-            outputs.append(point("plant_status", plant_tags(held.engine.plant), now, status))
+            outputs.append(point("plant_status", plant_tags(plant), now, status))
+            heard = held.heard or started
+            # A history that is still arriving needs no clock to close its days.
+            if (now - heard).total_seconds() >= self._context.tick_s:
+                work[held] = [Tick(plant.id, now, heard)]
+        for held, (results,) in (await self._run(work)).items():
+            for result in results:
+                if isinstance(result, Alarm | Withdrawn):
+                    held.owed.append(result)
+                else:
+                    outputs.append(result)
         return outputs
 
     def owes_alarms(self) -> bool:
