@@ -1,9 +1,7 @@
-import datetime as dt
-
 import pytest
 
 from pvwatch.engine.results import Advice
-from pvwatch.simulation.story import DAYS, START
+from pvwatch.simulation.story import LAST_DAY
 from pvwatch.sinks.store import Store
 from tests.support import pvwatch
 
@@ -36,7 +34,7 @@ def test_only_the_dusty_plant_is_told_to_wash(demo):
     store = demo[1]
     newest = [advice for plant in store.plants() for advice in store.latest(Advice, plant)]
     assert [advice.plant for advice in newest if advice.action == "wash"] == ["quarry"]
-    assert max(advice.date for advice in newest) == START + dt.timedelta(days=DAYS - 1)
+    assert max(advice.date for advice in newest) == LAST_DAY
 
 
 def test_rain_washes_the_orchard(demo):

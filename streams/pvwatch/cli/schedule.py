@@ -16,7 +16,7 @@ app = typer.Typer()
 @app.command()
 def schedule(
     folder: Annotated[
-        Path | None, Argument(metavar="[DIR]", help="A replay's results folder.")
+        Path | None, Argument(metavar="DIR", help="A replay's results folder.")
     ] = None,
     broker: Annotated[
         str | None,

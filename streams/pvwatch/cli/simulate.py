@@ -56,7 +56,7 @@ def simulate(
 
     if until_now and start:
         raise typer.BadParameter("give --start or --until-now, not both.")
-    outages = RandomOutages(failure_rate_per_h, repair_rate_per_h)
+    outages = RandomOutages(failure_rate_per_h, repair_rate_per_h) if failure_rate_per_h else None
     fleet = make_fleet(
         plants,
         days,
@@ -65,7 +65,7 @@ def simulate(
         start=None if until_now else start.date() if start else DEFAULT_START,
         interval_minutes=interval_minutes,
         faulty_share=faulty_share,
-        outages=outages if failure_rate_per_h > 0 else None,
+        outages=outages,
         wash_every_days=wash_every_days,
     )
     write_folder(fleet, out)

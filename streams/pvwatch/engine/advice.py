@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
+from pvwatch.engine.report import Z_90
 from pvwatch.engine.results import Advice, Daily
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
@@ -49,7 +50,7 @@ class Adviser(Struct):
         self, plant: Plant, row: Daily, dirt: Dirt | None, forecasts: Sequence[Event]
     ) -> Advice | None:
         """Learn from a closed day, and advise if the plant's dirt, yield and prices are known."""
-        self._learn(row, dirt)
+        self._learn(plant, row, dirt)
         price, cost = plant.price_per_kwh, plant.wash_cost
         if dirt is None or price is None or cost is None or not self.clean_kwh.days_seen:
             return None
@@ -58,7 +59,9 @@ class Adviser(Struct):
         loss, rate = min(max(dirt.loss, 0), 1), max(dirt.rate_per_day, 0)
         revenue = price * self.clean_kwh.ahead(tomorrow, HORIZON_DAYS)
         forecast_mm = _forecast_mm(forecasts, tomorrow)
-        rain_chance = self._rain_chance(tomorrow, forecast_mm, dirt)
+        rain_chance = self.rain_cleaning.ahead(tomorrow, HORIZON_DAYS).clip(0, 1)
+        for day, mm in forecast_mm.items():
+            rain_chance[day] += FORECAST_TRUST * (_cleaned_by(mm, plant, dirt) - rain_chance[day])
         costs = cost_by_wash_day(loss, rate, revenue, rain_chance, cost)
 
         dirty = self._clearly_dirty(loss + rate * np.arange(len(costs)), dirt, row.date)
@@ -88,27 +91,22 @@ class Adviser(Struct):
             gains=tuple(gains.round(2).tolist()),
         )
 
-    def _learn(self, row: Daily, dirt: Dirt | None) -> None:
+    def _learn(self, plant: Plant, row: Daily, dirt: Dirt | None) -> None:
         full_day = (row.coverage or 0) >= FULL_DAY_COVERAGE
         if full_day and row.observed_kwh is not None and not row.outage_h:
             self.clean_kwh.add(row.date, row.observed_kwh + (row.soiling_lost_kwh or 0))
         if dirt is None:
             return
         if row.rain_mm is not None:
-            self.rain_cleaning.add(row.date, _cleaned_by(row.rain_mm, dirt))
+            self.rain_cleaning.add(row.date, _cleaned_by(row.rain_mm, plant, dirt))
         elif full_day and row.mass_reset != "wash":
             # With no gauge, a cleaning that nobody logged is the only sign of rain.
             self.rain_cleaning.add(row.date, min(max(dirt.cleaned, 0), 1))
 
-    def _rain_chance(self, tomorrow: dt.date, forecast_mm: dict[int, float], dirt: Dirt) -> Floats:
-        chance = self.rain_cleaning.ahead(tomorrow, HORIZON_DAYS)
-        for day, rain_mm in forecast_mm.items():
-            chance[day] += FORECAST_TRUST * (_cleaned_by(rain_mm, dirt) - chance[day])
-        return chance.clip(0, 1)
-
     def _clearly_dirty(self, losses: Floats, dirt: Dirt, today: dt.date) -> NDArray[np.bool_]:
         """Return the days on which the loss will be beyond doubt."""
         least = max(LEAST_LOSS, LEAST_LOSS_SDS * dirt.loss_sd)
+        # Half will do for a wash that is already called for, or doubt would come and go.
         already_due = self.wash_on is not None and self.wash_on <= today and dirt.cleaned < 0.5
         return losses >= (least / 2 if already_due else least)
 
@@ -144,8 +142,8 @@ class Adviser(Struct):
         return f"that is too little or too unsure to spend {money(cost)} on."
 
 
-def _cleaned_by(rain_mm: float, dirt: Dirt) -> float:
-    return -math.expm1(-rain_mm / dirt.rain_scale_mm)
+def _cleaned_by(rain_mm: float, plant: Plant, dirt: Dirt) -> float:
+    return 1 if rain_mm >= plant.rain_reset_mm else -math.expm1(-rain_mm / dirt.rain_scale_mm)
 
 
 def _forecast_mm(forecasts: Sequence[Event], tomorrow: dt.date) -> dict[int, float]:
@@ -161,7 +159,7 @@ def _forecast_mm(forecasts: Sequence[Event], tomorrow: dt.date) -> dict[int, flo
 
 def _state(dirt: Dirt, lost_per_day: float) -> str:
     return (
-        f"Dirt takes {max(dirt.loss, 0):.1%} (±{100 * 1.645 * dirt.loss_sd:.1f}) of the output,"
+        f"Dirt takes {max(dirt.loss, 0):.1%} (±{100 * Z_90 * dirt.loss_sd:.1f}) of the output,"
         f" worth {money(lost_per_day)} a day, and grows {max(dirt.rate_per_day, 0):.2%} a day: "
     )
 

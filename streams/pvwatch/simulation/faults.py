@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pvwatch.simulation.chance import Floats
 from pvwatch.simulation.weather import Weather
+from pvwatch_models.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ class RandomOutages:
 
     failure_rate_per_h: float
     repair_rate_per_h: float
+
+    def __post_init__(self) -> None:
+        if not (self.failure_rate_per_h > 0 and self.repair_rate_per_h > 0):
+            raise InputError("Random outages need a failure rate and a repair rate above 0.")
 
     def down_share(self, weather: Weather, rng: np.random.Generator) -> Floats:
         """Return the share of each reading's interval in which the plant stood still."""

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 from pvwatch.engine.plant import Tick
@@ -12,8 +11,9 @@ from pvwatch.simulation.plant import SimulatedPlant
 from pvwatch.simulation.weather import Weather
 from pvwatch.telemetry.records import Located
 
-DAYS = 45
-START = dt.date(2025, 9, 15)
+LAST_DAY = dt.date(2025, 10, 29)
+#: Dirt needs six weeks to tell its story. The other plants join later, to keep the demo short.
+DIRT_DAYS, DAYS = 45, 30
 #: Its autumn is dry in the desert, and brings the orchard a storm in the last week.
 SEED = 3
 
@@ -22,18 +22,21 @@ class Story:
     """The plants and their records. What went wrong is left for the engine to find."""
 
     def __init__(self) -> None:
-        sky = partial(Weather, days=DAYS, start=START, interval_minutes=15, seed=SEED)
-        mesa, harbour = sky("desert", site="mesa"), sky("rainy", site="harbour")
-        mesa_faults = {3: [Fault.lost_string(32.45)], 5: [Fault.outage(DAYS - 0.58)]}
-        school = sky("rainy")
-        self._ends_at = school.moment(DAYS)
-        self._falls_silent_at = school.moment(DAYS - 1.5)
+        mesa, harbour, school = _sky("desert", "mesa"), _sky("rainy", "harbour"), _sky("rainy")
+        mesa_faults = {3: [Fault.lost_string(18.45)], 5: [Fault.outage(DAYS - 0.58)]}
+        silence = Fault.silence(DAYS - 1.6)
+        # Silence has no record of its own. A worker's clock tells the engine in the same way.
+        self._tick = Tick(
+            "school", school.moment(silence.start + 0.2), school.moment(silence.start)
+        )
         self._plants = [
-            _plant("quarry", "Quarry", sky("desert", site="quarry"), 400, soiling_per_day=0.0028),
+            _plant(
+                "quarry", "Quarry", _sky("desert", "quarry", DIRT_DAYS), 400, soiling_per_day=0.0028
+            ),
             _plant(
                 "orchard",
                 "Orchard barn",
-                sky("seasonal", site="orchard"),
+                _sky("seasonal", "orchard", DIRT_DAYS),
                 120,
                 soiling_per_day=0.0018,
                 rain_reset_mm=25,
@@ -45,20 +48,24 @@ class Story:
                     mesa,
                     250,
                     soiling_per_day=0.0008,
-                    wash_days=[21],
+                    wash_days=[12],
                     faults=mesa_faults.get(number, ()),
                 )
                 for number in range(1, 7)
             ),
             *(_plant(f"harbour-{n}", f"Harbour shed {n}", harbour, 80) for n in range(1, 4)),
-            _plant("school", "School roof", school, 30, faults=[Fault.silence(DAYS - 1.5)]),
+            _plant("school", "School roof", school, 30, faults=[silence]),
         ]
         self.fleet = {each.plant.id: each.plant for each in self._plants}
 
     def records(self) -> Iterator[Located | Tick]:
         yield from stream(self._plants)
-        # Silence has no record of its own. A worker's clock tells the engine in the same way.
-        yield Tick("school", self._ends_at, self._falls_silent_at)
+        yield self._tick
+
+
+def _sky(climate: str, site: str | None = None, days: int = DAYS) -> Weather:
+    start = LAST_DAY - dt.timedelta(days=days - 1)
+    return Weather(climate, days=days, start=start, interval_minutes=15, seed=SEED, site=site)
 
 
 def _plant(id: str, name: str, sky: Weather, capacity_kw: float, **script: Any) -> SimulatedPlant:

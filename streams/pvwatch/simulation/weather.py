@@ -11,6 +11,7 @@ from scipy.special import expit, logit, ndtr
 
 from pvwatch.simulation.chance import Floats, generator, wander
 from pvwatch.simulation.climate import CLIMATES
+from pvwatch.telemetry.quality import MAX_AGE_YEARS
 from pvwatch_models.errors import InputError
 
 DEFAULT_START = dt.date(2022, 1, 1)
@@ -43,8 +44,11 @@ class Weather:
         self.climate = CLIMATES[climate]
         self.days, self.interval_minutes, self.seed, self.site = days, interval_minutes, seed, site
         self.zone = ZoneInfo(self.climate.timezone)
-        latest_start = dt.datetime.now(self.zone).date() - dt.timedelta(days=days - 1)
+        today = dt.datetime.now(self.zone).date()
+        latest_start = today - dt.timedelta(days=days - 1)
         self.start = start = start or latest_start
+        if start.year <= (too_early := today.year - MAX_AGE_YEARS):
+            raise InputError(f"pvwatch would refuse readings of {start}. Start after {too_early}.")
         if start > latest_start:
             raise InputError(
                 f"{days} days from {start} reach into the future. Start by {latest_start}."
