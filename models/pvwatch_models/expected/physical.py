@@ -34,6 +34,8 @@ RIDGE = 400.0
 HUBER_SD = 2.0
 #: A plant clips when this share of its readings lies within 1% of its highest power.
 CLIPPED_SHARE = 0.008
+#: How round the corner at the limit may be, for each sun of change; the fit picks one.
+ROUNDINGS = (0.15, 0.6)
 MIN_READINGS = 20
 
 
@@ -46,6 +48,7 @@ class Physical:
     effects: tuple[float, ...]
     #: The inverter's limit, or None if the plant was not seen to reach one.
     limit: float | None
+    rounding: float
     #: What stands in for a missing measurement.
     usual_ambient_c: float
     usual_heating_k_per_wm2: float
@@ -53,9 +56,9 @@ class Physical:
 
     def power(self, weather: Weather, scale: Values = 1.0) -> Values:
         """Return the expected power."""
-        return _clip(scale * self.unclipped(weather), self.limit, weather)[0]
+        return self._clip(scale * self._unclipped(weather), weather)[0]
 
-    def unclipped(self, weather: Weather) -> Values:
+    def _unclipped(self, weather: Weather) -> Values:
         """Return the power that an inverter without a limit would give."""
         light, daytime = self._curves
         x, root_suns, conditions = self._inputs(weather)
@@ -78,6 +81,18 @@ class Physical:
     def _curves(self) -> tuple[Array, Array]:
         return np.array(self.light), np.array(self.daytime)
 
+    def _clip(self, power: Values, weather: Weather) -> tuple[Values, Values]:
+        """Return a rounded minimum of `power` and the limit that keeps 0 at 0, and its slope."""
+        limit = self.limit
+        if limit is None:
+            return power, 1.0
+        corner = limit * self.rounding * (0.04 + abs(weather.irradiance_change_wm2) / 1000)
+        excess = power - limit
+        radius = (excess**2 + corner**2) ** 0.5
+        sag_at_zero = ((limit**2 + corner**2) ** 0.5 - limit) / 2
+        rounded = (power + limit - radius) / 2 - sag_at_zero * excess * (excess < 0) / limit
+        return rounded * (power > 0), (1 - excess / radius) / 2
+
     def _inputs(self, weather: Weather) -> tuple[Values, Values, tuple[Values, ...]]:
         irradiance = weather.irradiance_wm2 * (weather.irradiance_wm2 > 0)
         heating = self.usual_heating_k_per_wm2 * irradiance
@@ -98,60 +113,75 @@ class Physical:
 
 
 def fit_physical(
-    weather: Weather, power: ArrayLike, *, scale: ArrayLike = 1.0, weight: ArrayLike = 1.0
+    weather: Weather,
+    power: ArrayLike,
+    *,
+    scale: ArrayLike = 1.0,
+    weight: ArrayLike = 1.0,
+    limit: float | None = None,
 ) -> Physical:
     """Fit the model to fault-free readings, by robust, penalised Gauss–Newton.
 
     `scale` is the plant's known relative performance at each reading, such as 1 − soiling loss.
+    `limit` is a clipping level known from before, which holds unless the readings show another.
     Raises FitError when there is too little light or power to fit.
     """
     weather, observed, scales, weights = complete_rows(weather, power, scale, weight)
     if len(observed) < MIN_READINGS or not np.quantile(observed, 0.9) > 0:
         raise FitError(f"the physical model needs {MIN_READINGS} readings with light and power")
-    model = _textbook(weather, observed)
-    x, root_suns, conditions = model._inputs(weather)
+    textbook = _textbook(weather, observed, limit)
+    x, root_suns, conditions = textbook._inputs(weather)
     x = np.maximum(x, 1e-6)
     parts = [np.ones_like(x), _hats(root_suns, LIGHT_KNOTS), _hats(weather.hour, HOUR_KNOTS)]
     design = np.column_stack([*parts, *conditions]) * (x * scales)[:, None]
     weights = weights / (x + 0.1)
     weights /= weights.mean()
+    level = observed.sum() / design[:, 0].sum()
+    penalised = np.diag(np.arange(design.shape[1]) > 0) * scales.mean() ** 2
 
-    coefficients = np.zeros(design.shape[1])
-    coefficients[0] = level = observed.sum() / design[:, 0].sum()
-    penalised = np.diag(np.arange(len(coefficients)) > 0)
-    for _ in range(3):
-        unclipped = design @ coefficients
-        fitted, slope = _clip(unclipped, model.limit, weather)
-        size = np.abs(observed - fitted) / np.sqrt(x + 0.05) / (level * scales)
-        sd = max(1.48 * float(np.median(size)), 0.002)
-        jacobian = design * np.reshape(slope, (-1, 1))
-        weighted = jacobian.T * (weights * HUBER_SD * sd / np.maximum(size, HUBER_SD * sd))
-        coefficients = np.linalg.solve(
-            weighted @ jacobian + RIDGE * sd**2 * scales.mean() ** 2 * penalised,
-            weighted @ (observed - fitted + slope * unclipped),
+    def solved(model: Physical) -> Physical:
+        coefficients = np.r_[level, np.zeros(design.shape[1] - 1)]
+        for _ in range(3):
+            unclipped = design @ coefficients
+            fitted, slope = model._clip(unclipped, weather)
+            size = np.abs(observed - fitted) / np.sqrt(x + 0.05) / (level * scales)
+            sd = max(1.48 * float(np.median(size)), 0.002)
+            jacobian = design * np.reshape(slope, (-1, 1))
+            weighted = jacobian.T * (weights * HUBER_SD * sd / np.maximum(size, HUBER_SD * sd))
+            coefficients = np.linalg.solve(
+                weighted @ jacobian + RIDGE * sd**2 * penalised,
+                weighted @ (observed - fitted + slope * unclipped),
+            )
+        light, daytime, effects = np.split(
+            coefficients[1:], np.cumsum([len(LIGHT_KNOTS), len(HOUR_KNOTS)])
         )
-    light, daytime, effects = np.split(
-        coefficients[1:], np.cumsum([len(LIGHT_KNOTS), len(HOUR_KNOTS)])
-    )
-    return replace(
-        model,
-        light=tuple((coefficients[0] + light).tolist()),
-        daytime=tuple(daytime.tolist()),
-        effects=tuple(effects.tolist()),
-    )
+        return replace(
+            model,
+            light=tuple((coefficients[0] + light).tolist()),
+            daytime=tuple(daytime.tolist()),
+            effects=tuple(effects.tolist()),
+        )
+
+    if textbook.limit is None:
+        return solved(textbook)
+    fits = [solved(replace(textbook, rounding=rounding)) for rounding in ROUNDINGS]
+    return min(fits, key=lambda fit: weights @ np.abs(observed - fit.power(weather, scales)))
 
 
-def _textbook(weather: Weather, power: Array) -> Physical:
+def _textbook(weather: Weather, power: Array, limit: float | None) -> Physical:
     """Return a model with its limit and stand-ins set, and nothing else learnt."""
     top = float(np.quantile(power, 0.998))
     at_top = power > 0.99 * top
-    clips = at_top.sum() >= 5 and at_top.mean() > CLIPPED_SHARE
+    if limit is not None and top > 1.01 * limit:
+        limit = None
+    if at_top.sum() >= 5 and at_top.mean() > CLIPPED_SHARE * (1 if limit is None else 2):
+        limit = top
     irradiance = weather.irradiance_wm2
     rise = (weather.module_temp_c - weather.ambient_temp_c) / irradiance
     heating = _usual(rise[irradiance > 300], HEATING_K_PER_WM2)
     ambient = filled(weather.ambient_temp_c, weather.module_temp_c - heating * irradiance)
     wind = _usual(weather.wind_speed_ms, 0.0)
-    return Physical((), (), (), top if clips else None, _usual(ambient, 25.0), heating, wind)
+    return Physical((), (), (), limit, 0.0, _usual(ambient, 25.0), heating, wind)
 
 
 def _usual(values: Array, default: float) -> float:
@@ -163,15 +193,3 @@ def _hats(values: Array, knots: Array) -> Array:
     """Return the basis of the piecewise linear functions on evenly spaced knots."""
     distance = np.abs(np.clip(values, knots[0], knots[-1])[:, None] - knots)
     return np.asarray(np.maximum(0, 1 - distance / (knots[1] - knots[0])))
-
-
-def _clip(power: Values, limit: float | None, weather: Weather) -> tuple[Values, Values]:
-    """Return a rounded minimum of `power` and `limit` that keeps 0 at 0, and its slope."""
-    if limit is None:
-        return power, 1.0
-    rounding = limit * (0.025 + 0.6 * abs(weather.irradiance_change_wm2) / 1000)
-    excess = power - limit
-    radius = (excess**2 + rounding**2) ** 0.5
-    sag_at_zero = ((limit**2 + rounding**2) ** 0.5 - limit) / 2
-    rounded = (power + limit - radius) / 2 - sag_at_zero * excess * (excess < 0) / limit
-    return rounded * (power > 0), (1 - excess / radius) / 2

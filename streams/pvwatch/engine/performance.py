@@ -35,6 +35,8 @@ class Fault(Struct):
     #: The most rain on one day since, and whether a wash came.
     rain_mm: float = 0.0
     washed: bool = False
+    #: It passed for dirt until a cleaning failed to restore it.
+    unmasked: bool = False
 
 
 @dataclass
@@ -51,7 +53,8 @@ class Performance(Struct):
     faults: list[Fault] = []
     #: The last observed days, with their energy: a step is confirmed days after it.
     observed: list[tuple[dt.date, float]] = []
-    usual_deposit_gm2: float | None = None
+    usual_deposit_gm2: float = 0.0
+    dusty_days: int = 0
     #: The last day with a wash or heavy rain, and the last day taken in.
     cleaned: dt.date | None = None
     date: dt.date = dt.date.min
@@ -146,7 +149,10 @@ class Performance(Struct):
         if step.factor < 1:
             lost_kwh = sum(kwh for _, kwh in days[:-1]) * (1 / step.factor - 1)
             before = tracker.clean_performance / step.factor
-            self.faults.append(Fault(since, step.factor, before, step.days - 1, lost_kwh))
+            unmasked = self.cleaned is not None and abs((since - self.cleaned).days) <= 1
+            self.faults.append(
+                Fault(since, step.factor, before, step.days - 1, lost_kwh, unmasked=unmasked)
+            )
             return
         unexpected = self.expected_factor / self.factor
         self._repair(step.factor, smallest, sum(kwh for _, kwh in days[:-1]))
@@ -170,8 +176,10 @@ class Performance(Struct):
     def _exposure(self, day: Day) -> float:
         if day.deposit_gm2 is None:
             return 1.0
-        usual = self.usual_deposit_gm2 or day.deposit_gm2
-        self.usual_deposit_gm2 = usual + DUST_FORGETTING * (day.deposit_gm2 - usual)
+        self.dusty_days += 1
+        weight = max(DUST_FORGETTING, 1 / self.dusty_days)
+        self.usual_deposit_gm2 += weight * (day.deposit_gm2 - self.usual_deposit_gm2)
+        usual = self.usual_deposit_gm2
         return 1 + DUST_SHARE * (min(day.deposit_gm2 / usual, 10.0) - 1) if usual else 1.0
 
 

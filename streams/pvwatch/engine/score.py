@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pvwatch.engine.calendar import HOUR_S
-from pvwatch.engine.day.measure import STOPPED_SHARE, Day
+from pvwatch.engine.day.measure import Day
 from pvwatch.engine.day.runs import Array, Mask, lasting
+from pvwatch.engine.day.stops import STOPPED_SHARE
 from pvwatch.engine.outlook import Outlook
 from pvwatch.engine.window import PRODUCTIVE_WM2
 from pvwatch.telemetry.plant import Plant

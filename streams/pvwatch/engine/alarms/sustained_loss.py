@@ -25,13 +25,15 @@ class SustainedLoss(Struct, tag="sustained_loss"):
 
 
 def _detail(plant: Plant, fault: Fault) -> str:
-    proof = ""
-    if fault.washed:
-        proof = " and a wash did not restore it"
+    proof = "It fell in one step"
+    if fault.unmasked:
+        proof = "A cleaning did not restore that much"
+    elif fault.washed:
+        proof += " and a wash did not restore it"
     elif fault.rain_mm >= TELLING_RAIN_MM:
-        proof = f" and {fault.rain_mm:.0f} mm of rain did not restore it"
+        proof += f" and {fault.rain_mm:.0f} mm of rain did not restore it"
     return (
         f"{plant.id} has made {1 - fault.factor:.0%} less than expected since "
-        f"{spoken(fault.since)} ({energy(fault.lost_kwh)} lost). It fell in one step{proof}: a "
-        "fault, not dirt. Check the string fuses and connectors, and look for new shade."
+        f"{spoken(fault.since)} ({energy(fault.lost_kwh)} lost). {proof}: a fault, not dirt. "
+        "Check the string fuses and connectors, and look for new shade."
     )

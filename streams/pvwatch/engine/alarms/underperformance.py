@@ -5,7 +5,7 @@ from msgspec import Struct
 from pvwatch.engine.alarms.book import Alarms, energy
 from pvwatch.engine.alarms.evidence import Moment
 from pvwatch.engine.calendar import HOUR_S, calendar_of, spoken
-from pvwatch.engine.day.measure import STOPPED_SHARE
+from pvwatch.engine.day.stops import STOPPED_SHARE
 from pvwatch.engine.score import JUDGED_SHARE
 from pvwatch.telemetry.plant import Plant
 

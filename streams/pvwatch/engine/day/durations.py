@@ -31,7 +31,7 @@ def durations(times: Array, previous: float | None, nominal_s: float) -> Array:
         interval = (run_total(runs, gaps) / np.maximum(run_total(runs, short), 1))[latest]
     beats = (gaps / interval)[short]
     if np.mean(np.abs(beats - np.maximum(np.round(beats), 1)) > JITTER) > IRREGULAR_SHARE:
-        return np.where(short, gaps, np.median(gaps[short]))
+        return np.where(short, gaps, interval)
     return np.where(gaps <= 1.5 * interval, gaps, interval)
 
 

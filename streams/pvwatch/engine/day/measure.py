@@ -11,24 +11,17 @@ from msgspec import Struct, field
 
 from pvwatch.engine.agenda import Entry
 from pvwatch.engine.calendar import HOUR_S, calendar_of
-from pvwatch.engine.day import daylight, rain, sensors
+from pvwatch.engine.day import daylight, rain, sensors, stops
 from pvwatch.engine.day.durations import durations
-from pvwatch.engine.day.meter import Meter
-from pvwatch.engine.day.rows import Rows, was_invalid
-from pvwatch.engine.day.runs import Array, Mask, run_total, runs_of
+from pvwatch.engine.day.meter import Meter, metered_power
+from pvwatch.engine.day.rows import Rows
+from pvwatch.engine.day.runs import Array, Mask
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch_models.expected import Weather
 from pvwatch_models.soiling import deposit_gm2
 
-#: Up to this share of its capacity, a plant makes nothing: meters have offsets.
-STOPPED_SHARE = 0.005
 LIT_WM2 = 15.0
-#: A counter's rise over a longer gap cannot be given to any one day.
-OVERNIGHT_S = 18 * HOUR_S
-#: A sensor's fault is worth an alarm when it lasts this long in a day.
-SENSOR_FAULT_S = 2 * HOUR_S
-TEMPERATURES = ("ambient_temp_c", "module_temp_c", "inverter_temp_c")
 
 
 class Carry(Struct, frozen=True, array_like=True):
@@ -103,7 +96,7 @@ def measure(
 
     meter = copy(before.meter)
     values = {name: rows[name].astype(float) for name in MEASUREMENTS}
-    values["power_w"], unplaced_wh = _power(rows, seconds, meter, start, capacity_w)
+    values["power_w"], unplaced_wh = metered_power(rows, seconds, meter, start, capacity_w)
     metered = np.isfinite(values["power_w"])
     energy_wh = float(values["power_w"][metered] @ seconds[metered]) / HOUR_S + unplaced_wh
 
@@ -112,7 +105,7 @@ def measure(
     )
     offset = before.night_offset_wm2 if offset is None else offset
     values["irradiance_wm2"] = np.maximum(values["irradiance_wm2"] - offset, 0) / drift
-    faults = _discard_faults(values, rows, seconds, capacity_w)
+    faults = sensors.discard_faults(values, rows, seconds, capacity_w)
     power_w, irradiance = values["power_w"], values["irradiance_wm2"]
     rain_mm, rain_total_mm = rain.rain_by_interval(values["rain_mm"], seconds, before.gauge)
     if rain_mm is not values["rain_mm"]:
@@ -136,8 +129,10 @@ def measure(
     dust = deposit_gm2(values["pm2_5_ugm3"], values["pm10_ugm3"], seconds, plant.tilt_deg)
     dust_s = float(seconds[np.isfinite(dust)].sum())
     rain_known = np.isfinite(rain_mm).any() or any(entry.kind == "rain" for entry in entries)
-    maintenance = _in_maintenance(times - seconds, times, agenda)
-    outage, begun, in_outage = _outages(plant, power_w, irradiance, seconds, maintenance, before)
+    maintenance = stops.in_maintenance(times - seconds, times, agenda)
+    outage, begun, in_outage = stops.outages(
+        plant, power_w, irradiance, seconds, maintenance, before.in_outage
+    )
     change = np.nan_to_num(np.diff(irradiance, prepend=nan))
     return Day(
         date=date,
@@ -149,12 +144,12 @@ def measure(
             irradiance_wm2=irradiance,
             irradiance_change_wm2=change * (np.diff(times, prepend=-np.inf) <= 2 * seconds),
             operating_h=times / HOUR_S,
-            **{name: values[name] for name in (*TEMPERATURES, "wind_speed_ms")},
+            **{name: values[name] for name in (*sensors.TEMPERATURES, "wind_speed_ms")},
         ),
         daylight_s=_daylight_seconds(times, seconds, start, is_day),
         day_length_s=60.0 * float(is_day.sum()),
         maintenance=maintenance,
-        maintenance_s=60.0 * float((is_day & _in_maintenance(minutes, minutes, agenda)).sum()),
+        maintenance_s=60.0 * float((is_day & stops.in_maintenance(minutes, minutes, agenda)).sum()),
         outage=outage,
         outages_begun=begun,
         observed_kwh=energy_wh / 1000 if metered.any() or unplaced_wh else None,
@@ -169,112 +164,14 @@ def measure(
             meter=meter,
             gauge=rain.gauge_after(wet, rain_total_mm),
             sky=sky,
-            mass_gm2=_mass_gm2(before.mass_gm2, times, dust, cleanings),
+            mass_gm2=rain.mass_gm2(before.mass_gm2, times, dust, cleanings),
             night_offset_wm2=offset,
             in_outage=in_outage,
         ),
     )
 
 
-def _power(
-    rows: Rows, seconds: Array, meter: Meter, start: float, capacity_w: float
-) -> tuple[Array, float]:
-    """Return each reading's power, and the Wh that the counter shows for gaps between readings."""
-    power_w, unplaced_wh = np.maximum(rows["power_w"].astype(float), 0), 0.0
-    times = rows["time"]
-    for index in np.flatnonzero(np.isfinite(rows["energy_wh"])).tolist():
-        time = float(times[index])
-        made = meter.read(time, float(rows["energy_wh"][index]), capacity_w)
-        if made is None or np.isfinite(power_w[index]):
-            continue
-        wh, took_s = made
-        if took_s <= 1.5 * seconds[index]:
-            power_w[index] = wh * HOUR_S / seconds[index]
-        elif time - took_s >= start or took_s <= OVERNIGHT_S:
-            within = slice(np.searchsorted(times, time - took_s, "right"), index)
-            unplaced_wh += max(
-                0.0, wh - float(np.nansum(power_w[within] * seconds[within])) / HOUR_S
-            )
-    return power_w, unplaced_wh
-
-
-def _discard_faults(
-    values: dict[str, Array], rows: Rows, seconds: Array, capacity_w: float
-) -> dict[str, str]:
-    """Blank each value that a faulty sensor gave, and return the faults that lasted."""
-    lasted: dict[str, str] = {}
-
-    def discard(name: str, where: Mask, fault: str) -> None:
-        values[name] = np.where(where, nan, values[name])
-        if seconds[where].sum() >= SENSOR_FAULT_S:
-            lasted[name] = fault
-
-    if rows["invalid"].any():
-        for name in MEASUREMENTS:
-            discard(
-                name, was_invalid(rows, name) & np.isnan(values[name]), "gives impossible values"
-            )
-    light = "irradiance_wm2"
-    discard(light, sensors.stuck_irradiance(values[light], seconds), "is stuck at one value")
-    stuck = sensors.stuck_power(values["power_w"] / capacity_w, values[light], seconds)
-    discard("power_w", stuck, "is stuck at one value")
-    dead = sensors.dead_irradiance(values[light], values["power_w"] / capacity_w)
-    discard(light, dead, "reads dark while the plant makes power")
-    for name in TEMPERATURES:
-        stuck = sensors.held(values[name], seconds, sensors.TEMPERATURE_STUCK_S)
-        discard(name, stuck, "is stuck at one value")
-    for name in ("pm2_5_ugm3", "pm10_ugm3"):
-        # Clean air in whole numbers does hold for hours, and a value in doubt beats none.
-        stuck = sensors.held(values[name], seconds, 23 * HOUR_S) & (values[name] > 5)
-        if stuck.any():
-            lasted[name] = "is stuck at one value"
-    return lasted
-
-
 def _daylight_seconds(times: Array, seconds: Array, start: float, is_day: Mask) -> Array:
     edges = start + 60.0 * np.arange(len(is_day) + 1)
     elapsed = 60.0 * np.r_[0, np.cumsum(is_day)]
     return np.asarray(np.interp(times, edges, elapsed) - np.interp(times - seconds, edges, elapsed))
-
-
-def _in_maintenance(starts: Array, ends: Array, agenda: Sequence[Entry]) -> Mask:
-    during = np.zeros(len(ends), bool)
-    for entry in agenda:
-        if entry.kind == "maintenance":
-            during |= (ends > entry.time) & (starts < entry.until)
-    return during
-
-
-def _outages(
-    plant: Plant,
-    power_w: Array,
-    irradiance: Array,
-    seconds: Array,
-    maintenance: Mask,
-    before: Carry,
-) -> tuple[Mask, int, bool]:
-    """Return the readings in an outage, how many outages began, and whether one goes on.
-
-    This is the `outage` alarm's rule, applied to the whole day in order.
-    """
-    outage = np.zeros(len(power_w), bool)
-    known = np.isfinite(power_w) & ~maintenance
-    if not known.any():
-        return outage, 0, before.in_outage
-    stopped = power_w[known] <= STOPPED_SHARE * 1000 * plant.capacity_kw
-    runs = runs_of(stopped)
-    bright_s = run_total(runs, (seconds * (irradiance >= plant.outage_irradiance_wm2))[known])
-    goes_on = (runs == 0) & before.in_outage
-    down = stopped & (goes_on | (bright_s >= 60 * plant.outage_minutes))
-    outage[known] = down
-    return outage, len(np.unique(runs[down & ~goes_on])), bool(down[-1])
-
-
-def _mass_gm2(
-    before: float | None, times: Array, dust: Array, cleanings: list[rain.Cleaning]
-) -> float | None:
-    if before is None and not np.isfinite(dust).any():
-        return None
-    if cleanings:
-        return float(np.nansum(dust[times > cleanings[-1].time]))
-    return (before or 0.0) + float(np.nansum(dust))

@@ -92,3 +92,14 @@ def gauge_after(wet: Array, total_mm: float | None) -> Gauge:
         last = np.searchsorted(index, np.arange(len(slots)), "right") - 1
         wet = np.column_stack([wet[last, 0], np.bincount(index, wet[:, 1])])
     return Gauge(tuple((time, mm) for time, mm in wet.tolist()), total_mm)
+
+
+def mass_gm2(
+    before: float | None, times: Array, dust: Array, cleanings: list[Cleaning]
+) -> float | None:
+    """Return the dust on the modules at the day's end, if any was ever measured."""
+    if before is None and not np.isfinite(dust).any():
+        return None
+    if cleanings:
+        return float(np.nansum(dust[times > cleanings[-1].time]))
+    return (before or 0.0) + float(np.nansum(dust))

@@ -1,19 +1,27 @@
 """Sensors that report a possible value, and are wrong."""
 
+from math import nan
+
 import numpy as np
 
 from pvwatch.engine.calendar import HOUR_S
+from pvwatch.engine.day.rows import Rows, was_invalid
 from pvwatch.engine.day.runs import Array, Mask, run_total, runs_of
+from pvwatch.telemetry.records import MEASUREMENTS
 
 #: Well over the hour for which weather at a coarser interval repeats its value.
 STUCK_S = 3 * HOUR_S
-#: Temperatures in whole degrees can hold through a still night.
-TEMPERATURE_STUCK_S = 16 * HOUR_S
+#: A temperature that holds is soon not used, but in whole degrees it can hold through a still
+#: night, so only a longer hold is a fault.
+TEMPERATURE_DOUBT_S, TEMPERATURE_STUCK_S = 6 * HOUR_S, 16 * HOUR_S
 STUCK_READINGS = 3
 #: A dark pyranometer reads within this of zero; one that holds more is stuck.
 NIGHT_OFFSET_WM2 = 50.0
 #: No plant makes this share of its capacity in so little light.
 DARK_WM2, FLOWING_SHARE = 10.0, 0.05
+#: A sensor's fault is worth an alarm when it lasts this long in a day.
+SENSOR_FAULT_S = 2 * HOUR_S
+TEMPERATURES = ("ambient_temp_c", "module_temp_c", "inverter_temp_c")
 
 
 def held(values: Array, seconds: Array, least_s: float) -> Mask:
@@ -53,3 +61,37 @@ def stuck_power(power_share: Array, irradiance: Array, seconds: Array) -> Mask:
     too_dim = irradiance < 400 * power_share
     passed = power_share < 0.98 * np.nanmax(power_share)
     return holds & (run_total(runs_of(power_share), too_dim | passed) >= 2)
+
+
+def discard_faults(
+    values: dict[str, Array], rows: Rows, seconds: Array, capacity_w: float
+) -> dict[str, str]:
+    """Blank each value that a faulty sensor gave, and return the faults that lasted."""
+    lasted: dict[str, str] = {}
+
+    def discard(name: str, where: Mask, fault: str) -> None:
+        values[name] = np.where(where, nan, values[name])
+        if seconds[where].sum() >= SENSOR_FAULT_S:
+            lasted[name] = fault
+
+    if rows["invalid"].any():
+        for name in MEASUREMENTS:
+            discard(
+                name, was_invalid(rows, name) & np.isnan(values[name]), "gives impossible values"
+            )
+    light = "irradiance_wm2"
+    discard(light, stuck_irradiance(values[light], seconds), "is stuck at one value")
+    stuck = stuck_power(values["power_w"] / capacity_w, values[light], seconds)
+    discard("power_w", stuck, "is stuck at one value")
+    dead = dead_irradiance(values[light], values["power_w"] / capacity_w)
+    discard(light, dead, "reads dark while the plant makes power")
+    for name in TEMPERATURES:
+        stuck = held(values[name], seconds, TEMPERATURE_STUCK_S)
+        discard(name, stuck, "is stuck at one value")
+        values[name][held(values[name], seconds, TEMPERATURE_DOUBT_S)] = nan
+    for name in ("pm2_5_ugm3", "pm10_ugm3"):
+        # Clean air in whole numbers does hold for hours, and a value in doubt beats none.
+        stuck = held(values[name], seconds, 23 * HOUR_S) & (values[name] > 5)
+        if stuck.any():
+            lasted[name] = "is stuck at one value"
+    return lasted

@@ -17,11 +17,14 @@ class PhysicalPredictor(Struct, frozen=True, tag="physical"):
     @classmethod
     def fit(cls, sample: Sample, previous: Self | None) -> Self:
         weight = 0.5 ** (sample.age / HALF_LIFE_DAYS)
-        model = fit_physical(sample.weather, sample.power, scale=sample.scale, weight=weight)
+        weather, scale = sample.weather, sample.scale
+        limit = previous.model.limit if previous else None
+        model = fit_physical(weather, sample.power, scale=scale, weight=weight, limit=limit)
         if previous is not None:
             # The shape may change but the level may not, or it would follow the dirt down.
-            old, new = (each.unclipped(sample.weather) @ weight for each in (previous.model, model))
-            model = model.scaled(float(old / new))
+            level = previous.power(weather, scale) @ weight
+            for _ in range(3):
+                model = model.scaled(float(level / (model.power(weather, scale) @ weight)))
         return cls(model)
 
     def power(self, weather: Weather, scale: Values) -> Values:
