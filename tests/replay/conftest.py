@@ -23,4 +23,4 @@ def simulated(tmp_path_factory):
 def replayed(simulated):
     """The run of `pvwatch replay` that put those files' results in the folder `out` beside them."""
     inputs = ["telemetry.csv", "--fleet", "fleet.toml", "--events", "events.csv"]
-    return pvwatch("replay", *inputs, "--out", "out", cwd=simulated)
+    return pvwatch("replay", *inputs, "--out", "out", "--jobs", 2, cwd=simulated)

@@ -11,6 +11,7 @@ from pvwatch.sinks.database import FILE_NAME
 from pvwatch.sinks.store import Store
 from tests.support import pvwatch
 
+ONE_READING = "plant,time,power_w\na,2022-01-01T19:00:00Z,50000\n"
 RAINS = (
     "2019-11-07 2019-11-28 2019-12-05 2019-12-25 2019-12-28 2019-12-31 2020-01-22"
     " 2020-02-01 2020-02-20 2020-02-26 2020-03-20 2020-03-28 2020-04-07 2020-04-14"
@@ -44,6 +45,14 @@ def test_the_summary_puts_the_worst_first_and_owns_up_to_simulated_data(replayed
     assert "pvwatch serve out" in replayed.stderr
 
 
+def test_a_terminal_shows_a_progress_bar_and_a_pipe_does_not(simulated, replayed, tmp_path):
+    (tmp_path / "in.csv").write_text(ONE_READING)
+    options = ["--fleet", simulated / "fleet.toml", "--out", tmp_path]
+    terminal = os.environ | {"FORCE_COLOR": "1", "TERM": "xterm"}
+    assert "Replaying" in pvwatch("replay", tmp_path / "in.csv", *options, env=terminal).stderr
+    assert "Replaying" not in replayed.stderr
+
+
 def test_a_file_with_nothing_usable_exits_2_with_the_reason(simulated, tmp_path):
     (tmp_path / "in.csv").write_text("plant,time,power_w\nnobody,2022-01-01T12:00:00Z,5\n")
     fleet = simulated / "fleet.toml"
@@ -71,7 +80,7 @@ def test_a_stopped_replay_keeps_earlier_results_and_leaves_no_process(
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as process:
         while process.poll() is None and not (out / f"{FILE_NAME}-wal").exists():
             time.sleep(0.01)
-        time.sleep(0.3)
+        time.sleep(0.05)
         stop(process.pid)
         # The pipe closes only when every process that inherited it has gone.
         _, errors = process.communicate(timeout=60)
@@ -84,7 +93,7 @@ def test_a_stopped_replay_keeps_earlier_results_and_leaves_no_process(
 
 def test_a_replay_of_native_files_loads_no_heavy_library(simulated, tmp_path):
     environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
-    (tmp_path / "in.csv").write_text("plant,time,power_w\na,2022-01-01T19:00:00Z,50000\n")
+    (tmp_path / "in.csv").write_text(ONE_READING)
     options = ["--fleet", simulated / "fleet.toml", "--out", tmp_path]
     run = pvwatch("replay", tmp_path / "in.csv", *options, env=environment)
     loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}

@@ -1,4 +1,5 @@
 import datetime as dt
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import pytest
@@ -42,12 +43,15 @@ def tables(out):
     return [(out / f"{name}.csv").read_text() for name in ("daily", "alarms", "advice")]
 
 
-def test_two_processes_give_the_same_bytes_as_one(records, fleet, at_once, tmp_path):
-    replay(records, fleet, tmp_path, jobs=2)
+def test_two_spawned_processes_give_the_same_bytes(records, fleet, at_once, tmp_path):
+    with ThreadPoolExecutor() as thread:
+        thread.submit(replay, records, fleet, tmp_path, jobs=2).result()
     assert tables(tmp_path) == at_once
 
 
-def test_the_bounds_on_memory_change_no_result(records, fleet, at_once, tmp_path, monkeypatch):
+def test_one_process_in_small_batches_gives_the_same_bytes(
+    records, fleet, at_once, tmp_path, monkeypatch
+):
     monkeypatch.setattr(run, "MAX_BATCH_RECORDS", 50)
     monkeypatch.setattr(dispatch, "MAX_TASKS", 2)
     replay(records, fleet, tmp_path)

@@ -41,9 +41,6 @@ def replay(
 
     load_blas_with_one_thread()
 
-    from rich.console import Console
-    from rich.progress import Progress
-
     from pvwatch.replay import run
     from pvwatch.replay.summary import print_summary, with_progress
     from pvwatch.telemetry.files import read_records
@@ -53,10 +50,8 @@ def replay(
     jobs = jobs or default_jobs(fleet)
     simulated = fleet_file.is_file() and fleet_file.read_bytes().startswith(_SIMULATED)
     stream = read_records(files, fleet, now=dt.datetime.now(dt.UTC), events=events, mapping=mapping)
-    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
     try:
-        with bar:
-            records = with_progress(stream, bar)
+        with with_progress(stream) as records:
             refusals = run.replay(records, fleet, out, jobs=jobs, simulated=simulated)
     except KeyboardInterrupt:
         print(f"pvwatch: interrupted. Any earlier results in {out} are whole.", file=sys.stderr)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sized
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
@@ -35,12 +36,15 @@ def load_blas_with_one_thread() -> None:
 
 @contextmanager
 def executor(jobs: int) -> Iterator[Executor]:
+    """Yield `jobs` processes. Enter it before opening a database, which must not be forked."""
     if jobs == 1:
         with threadpool_limits(1):
             yield _InProcess()
         return
-    # Not forked: a copy of an open SQLite connection, or of a thread's lock, is unsafe.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _prepare_process)
+    # A fork spares each process half a second of imports, but would copy other threads' locks.
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    context = multiprocessing.get_context("fork" if can_fork else "spawn")
+    pool = ProcessPoolExecutor(jobs, context, _prepare_process)
     try:
         with _ignoring_interrupts():
             for _ in range(jobs):

@@ -49,15 +49,13 @@ def replay(
     number of `jobs`. `simulated` has the page say so. If this fails or is interrupted, `out` stays
     as it was.
     """
-    with WritableStore.open(out) as store:
-        seen = _Seen()
-        with executor(jobs) as pool:
-            dispatcher = Dispatcher(fleet, store, pool)
-            for batch in _batches(records, store, seen):
-                dispatcher.submit(seen.newest.date(), batch)
-            _require_something_usable(seen, store)
-            dispatcher.submit(seen.newest.date(), _ends(fleet, seen))
-            dispatcher.finish()
+    with executor(jobs) as pool, WritableStore.open(out) as store:
+        dispatcher, seen = Dispatcher(fleet, store, pool), _Seen()
+        for batch in _batches(records, store, seen):
+            dispatcher.submit(seen.newest.date(), batch)
+        _require_something_usable(seen, store)
+        dispatcher.submit(seen.newest.date(), _ends(fleet, seen))
+        dispatcher.finish()
         store.put_fleet(fleet)
         if simulated:
             store.mark_simulated()

@@ -1,6 +1,8 @@
 """What a replay shows in the terminal: its progress, and then the fleet's table."""
 
+import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from rich import box
@@ -16,7 +18,7 @@ from pvwatch.telemetry.records import Located, Rejected
 
 #: A screenful. The page and the CSV files hold the rest.
 MAX_ROWS = 30
-_RECORDS_PER_UPDATE = 500
+_REDRAW_S = 0.2
 #: A pipe has no width of its own, and a wrapped row is no use to grep.
 _PIPE_WIDTH = 200
 
@@ -28,11 +30,23 @@ _STYLES = {
 }
 
 
-def with_progress(stream: RecordStream, bar: Progress) -> Iterator[Located | Rejected]:
-    task = bar.add_task("Replaying", total=1)
-    for count, record in enumerate(stream):
-        if count % _RECORDS_PER_UPDATE == 0:
-            bar.update(task, completed=stream.progress)
+@contextmanager
+def with_progress(stream: RecordStream) -> Iterator[Iterator[Located | Rejected]]:
+    """Yield the stream's records, under a progress bar if standard error is a terminal."""
+    console = Console(stderr=True)
+    # With no thread of its own to redraw it, the replay's processes can be forked.
+    with Progress(
+        console=console, transient=True, auto_refresh=False, disable=not console.is_terminal
+    ) as bar:
+        yield _advancing(stream, bar)
+
+
+def _advancing(stream: RecordStream, bar: Progress) -> Iterator[Located | Rejected]:
+    task, due = bar.add_task("Replaying", total=1), 0.0
+    for record in stream:
+        if time.monotonic() >= due:
+            bar.update(task, completed=stream.progress, refresh=True)
+            due = time.monotonic() + _REDRAW_S
         yield record
 
 

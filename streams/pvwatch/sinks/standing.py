@@ -20,7 +20,7 @@ DIRTY_PCT = 5
 _TITLES = {
     "peer_deficit": "Behind its peers",
     "sensor": "Faulty sensor",
-    "silent": "No readings",
+    "silent": "Gone silent",
     "mppt": "Off its power point",
 }
 _NO_FAULT = {"sensor", "silent"}
@@ -136,7 +136,7 @@ def amount(value: float | None) -> str:
     """Write energy or money to be read at a glance."""
     if value is None:
         return "–"
-    return f"{value:z,.1f}" if 0.05 <= abs(value) < 10 else f"{value:z,.0f}"
+    return f"{value:z,.1f}" if 0.05 <= abs(value) < 9.95 else f"{value:z,.0f}"
 
 
 def percent(value: float | None) -> str:
