@@ -38,11 +38,11 @@ def plot_curves(comparison: Comparison) -> Figure:
             best = comparison.surrogate.maximum_power_point(light, heat)
             label = f"{light:g} W/m², {heat:g} °C"
             pv.plot(best.voltage_v, best.power_w, "o", color=color, label=label)
-        iv.set(ylabel="Current (A)", xlim=0, ylim=0)
+        iv.set(ylabel="Current (A)", ylim=0)
         pv.set(ylabel="Power (W)", ylim=0)
         pv.legend(title="Maximum power point", loc="upper left")
     for axes in grid[-1]:
-        axes.set_xlabel("Voltage (V)")
+        axes.set(xlabel="Voltage (V)", xlim=0)
     _name_the_models(figure)
     return figure
 

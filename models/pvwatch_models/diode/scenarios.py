@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvwatch_models.diode.circuits import Model
-from pvwatch_models.diode.modules import STC_C, STC_WM2, Floats
+from pvwatch_models.diode.modules import STC_WM2, Floats
 from pvwatch_models.diode.surrogate import Surrogate
 from pvwatch_models.expected.weather import HEATING_K_PER_WM2
 
@@ -33,9 +33,9 @@ class Response(NamedTuple):
 
 
 def irradiance_steps() -> Scenario:
-    """An hour of sudden changes in light, as in section 5.2.1 of Prajapat et al."""
+    """An hour of sudden changes in light on cells at 45 °C, as in section 5.2.1 of Prajapat et al."""
     light = np.repeat((400.0, 800.0, 1000.0, 200.0, 600.0, 1100.0), 10)
-    return Scenario(1 / 60, light, np.full_like(light, STC_C))
+    return Scenario(1 / 60, light, np.full_like(light, 45.0))
 
 
 def temperature_ramp() -> Scenario:

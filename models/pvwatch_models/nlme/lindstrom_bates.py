@@ -39,7 +39,8 @@ class LogLogistic:
         covariates: Sequence[Floats],
         random: Sequence[str],
     ) -> None:
-        needed = 2 * (2 * len(covariates) + 3)
+        # Two rows for each fixed effect, and one for each day's own.
+        needed = 2 * (2 * len(covariates) + 3) + np.count_nonzero(np.diff(day))
         if len(day) < needed:
             raise FitError(f"it takes at least {needed} rows, and there are {len(day)}")
         self.panel = Panel(day, step)

@@ -134,8 +134,10 @@ def _energies(comparison: "Comparison", title: str, run: "Scenario", fixed_v: fl
         tracked, fixed = (run.hours_each * power[run.covered].sum() for power in powers)
         lost = 100 * max(1 - fixed / tracked, 0)
         lines.append(f"  {name:<34}{tracked:14.1f}{fixed:14.1f}{lost:14.1f}")
-    if outside := (~run.covered & (run.irradiance_wm2 > 0)).sum():
-        lines.append(f"  Daylight samples outside the surrogate's range, left out: {outside}")
+    if outside := (~run.covered & ~(run.irradiance_wm2 <= 0)).sum():
+        lines.append(
+            f"  Daylight samples left out, as blank or outside the fitted range: {outside}"
+        )
     return "\n".join(lines)
 
 

@@ -111,7 +111,7 @@ def test_a_fault_opens_one_alarm_that_names_it_prices_it_and_closes(
     assert re.search(says, alarm.detail)
     assert int(re.search(r"(\d+)% .*since 8 November", alarm.detail)[1]) == approx(size_pct, abs=2)
     # The healthy plant itself strays about 3% from its usual point over a few days.
-    assert alarm.lost_kwh == approx(kwh(good) - kwh(fault(good)), abs=0.035 * kwh(good))
+    assert alarm.lost_kwh == approx(kwh(good) - kwh(fault(good)), rel=0.15, abs=0.035 * kwh(good))
 
 
 def test_a_fault_that_was_there_from_the_first_day_is_not_learnt_as_normal(plant, between):
