@@ -33,7 +33,7 @@ class Response(NamedTuple):
 
 
 def irradiance_steps() -> Scenario:
-    """An hour of sudden changes in light on cells at 45 °C, as in section 5.2.1 of Prajapat et al."""
+    """An hour of steps in light, on cells at 45 °C, after section 5.2.1 of Prajapat et al."""
     light = np.repeat((400.0, 800.0, 1000.0, 200.0, 600.0, 1100.0), 10)
     return Scenario(1 / 60, light, np.full_like(light, 45.0))
 
