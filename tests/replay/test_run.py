@@ -142,3 +142,10 @@ def test_input_with_no_usable_reading_is_refused_but_a_later_wash_is_taken(
     assert ",wash," not in tables(tmp_path)[0]
     replay([wash], fleet, tmp_path)
     assert ",wash," in tables(tmp_path)[0]
+
+
+def test_a_file_of_the_users_own_is_never_overwritten(records, fleet, tmp_path):
+    (tmp_path / "daily.csv").write_text("plant,date,kwh\n")
+    with pytest.raises(InputError, match=r"daily\.csv would be overwritten"):
+        replay(records[:100], fleet, tmp_path)
+    assert (tmp_path / "daily.csv").read_text() == "plant,date,kwh\n"

@@ -11,7 +11,7 @@ from pvwatch.replay.dispatch import Dispatcher
 from pvwatch.replay.pool import executor
 from pvwatch.replay.task import Input
 from pvwatch.sinks.store import WritableStore
-from pvwatch.sinks.tables import exporting
+from pvwatch.sinks.tables import exporting, refuse_others_files
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event, Located, Reading, Rejected
 from pvwatch_models.errors import InputError
@@ -50,6 +50,8 @@ def replay(
     as it was.
     """
     with executor(jobs) as pool, WritableStore.open(out) as store:
+        if not store.revision:
+            refuse_others_files(out)
         dispatcher, seen = Dispatcher(fleet, store, pool), _Seen()
         for batch in _batches(records, store, seen):
             dispatcher.submit(seen.newest.date(), batch)

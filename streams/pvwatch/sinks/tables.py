@@ -10,6 +10,7 @@ from typing import TextIO
 
 from pvwatch.sinks.rows import TABLES, Cell, columns, row
 from pvwatch.sinks.store import Store
+from pvwatch_models.errors import InputError
 
 #: Where a spreadsheet would start a formula: at the head of a cell, or, where it splits lines at
 #: semicolons or tabs and so overlooks our quotes, after one of those. A lone signed number is safe.
@@ -27,6 +28,16 @@ def _inert(cell: Cell) -> Cell:
     if isinstance(cell, dict):
         cell = json.dumps(cell)
     return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
+
+
+def refuse_others_files(folder: Path) -> None:
+    """Raise InputError if the export would replace a file that is not one of our tables."""
+    for name, kind in TABLES.items():
+        path, header = folder / f"{name}.csv", ",".join(columns(kind)[:5]).encode()
+        if path.exists():
+            with path.open("rb") as file:
+                if file.read(len(header)) != header:
+                    raise InputError(f"{path} would be overwritten. Choose another --out.")
 
 
 @contextmanager
