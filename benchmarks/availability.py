@@ -19,7 +19,7 @@ from pvwatch.simulation.weather import DEFAULT_START, Weather  # noqa: E402
 
 PLANTS, DAYS, INTERVAL_MINUTES = 48, 28, 15
 CLIMATES = ("desert", "seasonal", "rainy")
-#: Repairs of 2.5 hours: short enough for the threshold and dim light to hide a third of the failures.
+#: Repairs of 2.5 hours, of which the threshold and dim light hide a third.
 TRUTH = RandomOutages(failure_rate_per_h=0.04, repair_rate_per_h=0.4)
 
 

@@ -93,7 +93,7 @@ def estimate_outlook(
     outage_h = sum(record.outage_h for record in records)
 
     def unnoticed_h(repair_rate: float) -> float:
-        """Return the mean hours counted before an outage was seen. Quick repairs hide long waits."""
+        """Return the mean hours counted before an outage showed. Quick repairs hide long waits."""
         return float(softmax(-repair_rate * needed) @ counted)
 
     def surplus(repair_rate: float) -> float:
