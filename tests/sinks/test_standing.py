@@ -48,8 +48,8 @@ def rank(tmp_path):
         (days(), Status.HEALTHY, ""),
         ([*days(), alarm("outage", 40, 41)], Status.HEALTHY, ""),
         ([*days(), alarm("outage", 56, 57)], Status.RECOVERED, "Outage ended 27 Feb"),
-        ([*days(), alarm("sensor", 50)], Status.SENSOR, "Faulty sensor, found 20 Feb"),
-        ([*days(), alarm("silent", 59)], Status.SILENT, "Gone silent, found 29 Feb"),
+        ([*days(), alarm("sensor", 50)], Status.SENSOR, "Faulty sensor (20 Feb)"),
+        ([*days(), alarm("silent", 59)], Status.SILENT, "Gone silent (29 Feb)"),
         (days(soiling_loss_pct=6.0), Status.DIRTY, "Dirt takes 6.0%"),
         ([*days(), wash()], Status.DIRTY, "Wash now: gains 12 net"),
         (
@@ -60,7 +60,7 @@ def rank(tmp_path):
         (
             [*days(), wash(), alarm("sustained_loss", 50)],
             Status.FAULT,
-            "Sustained loss, found 20 Feb; Wash now: gains 12 net",
+            "Sustained loss (20 Feb); Wash now: gains 12 net",
         ),
     ],
 )

@@ -24,7 +24,7 @@ def listed(response):
 def test_the_html_itself_lists_the_fleet_worst_first_with_alarms_and_washes(client):
     page = client.get("/")
     assert listed(page) == ["broken", "dusty", "unseen", "new", "fine"]
-    for text in ("2 of 5 plants need attention", "Outage, found 29 Feb", "Wash now", "75.0%"):
+    for text in ("2 of 5 plants need attention", "Outage (29 Feb)", "Wash now", "75.0%"):
         assert text in page.text
 
 

@@ -151,7 +151,7 @@ def _verdict(
     days: Sequence[Daily], alarms: Sequence[Alarm], advice: Advice | None, soiling_pct: float | None
 ) -> tuple[Status, str]:
     findings = [
-        (status_of(alarm), f"{title(alarm)}, found {day_and_month(alarm.opened)}")
+        (status_of(alarm), f"{title(alarm)} ({day_and_month(alarm.opened)})")
         for alarm in alarms
         if alarm.closed is None
     ]
