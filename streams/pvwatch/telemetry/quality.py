@@ -1,6 +1,7 @@
 """What one record can be judged on alone. Faults that show only over time are the engine's."""
 
 import datetime as dt
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple, cast, get_args
@@ -44,6 +45,8 @@ class Bounds(NamedTuple):
         return self.low <= value <= self.high and value not in self.sentinels
 
     def objection(self, name: str, value: float) -> str:
+        if math.isnan(value):
+            return f"{name} is not a number (NaN)"
         if value in self.sentinels:
             return f"{name} {value:g} is a logger's mark for no value"
         return f"{name} {value:g} is outside the possible {self.low:g} to {self.high:g}"
@@ -133,7 +136,7 @@ def checked_event(
             raise Unusable(limits.objection(f"{known} value", value))
     elif known != "irradiance_drift":
         value = None
-    elif value is not None and not 0 <= value < float("inf"):
+    elif value is not None and not 0 <= value < math.inf:
         raise Unusable(f"irradiance_drift value {value:g} is not a ratio")
     if known != "rain_forecast":
         for_date = None

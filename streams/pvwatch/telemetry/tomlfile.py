@@ -119,7 +119,7 @@ def load_toml(path: Path) -> TomlFile:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: over {MAX_BYTES >> 20} MiB. Is this the right file?")
-    text = as_text(io.BytesIO(raw), detect_encoding(raw[:1024])).read()
+    text = _decoded(path, raw)
     text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", "").rstrip("\x1a")
     try:
         file = TomlFile(path, text, tomllib.loads(text))
@@ -132,6 +132,16 @@ def load_toml(path: Path) -> TomlFile:
             f"this pvwatch reads version {VERSION}, not {quoted(version)}. Upgrade pvwatch.",
         )
     return file
+
+
+def _decoded(path: Path, raw: bytes) -> str:
+    encoding = detect_encoding(raw[:1024])
+    if encoding == "utf-8":
+        for number, line in enumerate(raw.split(b"\n"), 1):
+            # Western text has an accent here and there; a run of such bytes is another alphabet.
+            if re.search(rb"[\x80-\xff]{4}", line) and "\ufffd" in line.decode(errors="replace"):
+                raise InputError(f"{path}, line {number}: an unknown code page. Save it as UTF-8.")
+    return as_text(io.BytesIO(raw), encoding).read()
 
 
 def _parts(dotted: str) -> list[str]:

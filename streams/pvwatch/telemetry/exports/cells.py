@@ -1,5 +1,6 @@
 """A row's measurements as numbers in pvwatch's units."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -7,7 +8,7 @@ from pvwatch.telemetry.exports.layout import Layout, Measure
 from pvwatch.telemetry.quality import SENTINELS, Unusable
 from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch.telemetry.tables.numbers import parse_number
-from pvwatch.telemetry.tables.units import UNITS
+from pvwatch.telemetry.tables.units import UNITS, Unit, find_unit, split_unit
 from pvwatch.telemetry.text import quoted
 
 SLOTS = {field: slot for slot, field in enumerate(MEASUREMENTS)}
@@ -57,15 +58,15 @@ class Cells:
         """Return a measurement, None if any of its columns is missing, or raise Unusable."""
         total = 0.0
         for column in measure.columns:
-            number = self.number(measure.field, column, cells[column])
+            text, unit = cells[column], measure.unit
+            if not text[-1:].isdecimal() or "/" in text:
+                text, unit = _without_unit(measure, text)
+            number = self.number(measure.field, column, text)
             if number is None:
                 return None
-            total += number
-        unit = measure.unit
-        if unit.factor == 1 and not unit.offset and len(measure.columns) == 1:
-            return total
+            total += number * unit.factor + unit.offset
         # Rounded, so that 1.1 kW is 1100 W as in a file written in watts.
-        return round(total * unit.factor + unit.offset, 9)
+        return total if total == number else round(total, 9)
 
     def number(self, name: str, column: int, text: str) -> float | None:
         """Return one cell's number, None if it is missing, or raise Unusable."""
@@ -73,19 +74,10 @@ class Cells:
             return None
         if self._marks[column] == ".":
             try:
-                plain = float(text)
+                if (plain := float(text)) not in self._special and not math.isnan(plain):
+                    return plain
             except ValueError:
                 pass
-            else:
-                if plain not in self._special:
-                    return plain
-        return self._unusual_number(name, column, text)
-
-    def _is_plain(self, measure: Measure) -> bool:
-        own_unit = measure.unit == UNITS[measure.field][0]
-        return own_unit and [self._marks.get(column) for column in measure.columns] == ["."]
-
-    def _unusual_number(self, name: str, column: int, text: str) -> float | None:
         if text.strip().casefold() in self._missing_texts:
             return None
         try:
@@ -97,3 +89,16 @@ class Cells:
         if number in SENTINELS:  # judged here too, because a unit or a sum would disguise it
             raise Unusable(f"{name} {number:g} is a logger's mark for no value")
         return number
+
+    def _is_plain(self, measure: Measure) -> bool:
+        own_unit = measure.unit == UNITS[measure.field][0]
+        return own_unit and [self._marks.get(column) for column in measure.columns] == ["."]
+
+
+def _without_unit(measure: Measure, text: str) -> tuple[str, Unit]:
+    """Take apart a cell such as `1.2 kW`: some portals change the unit from row to row."""
+    number, suffix = split_unit(text)
+    unit = find_unit(measure.field, suffix)
+    return (
+        (number, unit) if unit and unit.gathered == measure.unit.gathered else (text, measure.unit)
+    )

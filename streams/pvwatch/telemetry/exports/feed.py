@@ -20,9 +20,10 @@ from pvwatch.telemetry.tables.numbers import decimal_marks
 from pvwatch.telemetry.text import quoted
 
 #: A longer table that is out of order is sorted on disk, in runs of this many rows.
-ROWS_SORTED_IN_MEMORY = 200_000
+ROWS_SORTED_IN_MEMORY = 50_000
 #: Weather services report at least this often; the days of a slower table cannot be told apart.
 LONGEST_STEP_S = 3 * 3600
+_LONGEST_POWER_STEP_S = 1.5 * 3600
 
 _AT = attrgetter("at")
 
@@ -45,6 +46,9 @@ class Feed:
         self.warnings = []
         if ignored := layout.ignored():
             self.warnings.append(f"ignored the columns {', '.join(map(quoted, ignored[:12]))}.")
+        slow = (self.survey.step_s or 0) > _LONGEST_POWER_STEP_S
+        if slow and layout.fields and not layout.is_weather and "energy_wh" not in layout.fields:
+            self.warnings.append("its rows are hours apart, so most of each day counts as missing.")
         plants = [
             Series(layout, self.cells, layout.fleet[id_], rows, self.step_s(id_))
             for id_, rows in sample.items()

@@ -12,7 +12,7 @@ from itertools import pairwise
 from pvwatch.telemetry.exports.plausibility import is_running_total
 from pvwatch.telemetry.quality import SENTINELS
 from pvwatch.telemetry.tables.numbers import parse_number
-from pvwatch.telemetry.tables.units import UNITS, Unit, stated_unit
+from pvwatch.telemetry.tables.units import UNITS, Unit, split_unit, stated_unit
 from pvwatch.telemetry.text import name_key, quoted
 
 _TEMPERATURE = r"temp|\bt\b|\bt(amb|mod|air|cell|bom|inv)|\b(deg )?c\b"
@@ -89,7 +89,7 @@ class Column:
 
     def _read(self, text: str) -> float | str | None:
         try:
-            number = parse_number(text, self.decimal)
+            number = parse_number(split_unit(text)[0], self.decimal)
         except ValueError:
             return text.strip()
         return (

@@ -52,7 +52,9 @@ class Layout:
         #: Whether some measurement depends on the row before.
         self.needs_history = any(measure.counter or measure.unit.gathered for measure in measures)
         if not self.fields and "kind" not in self.others:
-            raise table.error(table.header_line, f"no column such as power_w. {ASK_INSPECT}")
+            raise table.error(
+                table.header_line, f"no column such as power_w or kind. {ASK_INSPECT}"
+            )
 
     @property
     def is_weather(self) -> bool:
@@ -139,7 +141,8 @@ class Layout:
         if table.has("site") and not any(m.field in ("power_w", "energy_wh") for m in self._shared):
             self._index_sites()
             return table.column("site")
-        remedy = "Add one, or set plant, site or plant_column in a mapping file."
+        own_entry = "In the mapping file, set plant, site or plant_column."
+        remedy = ASK_INSPECT if self.rule is NATIVE else own_entry
         raise table.error(table.header_line, f'no column "plant". {remedy}')
 
     def _index_sites(self) -> None:

@@ -1,6 +1,7 @@
 """Times with no offset, where a local hour can occur twice or never."""
 
 import datetime as dt
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from pvwatch.telemetry.quality import Unusable
@@ -22,24 +23,29 @@ class LocalClock:
 
     def place(self, wall: dt.datetime) -> dt.datetime:
         """Return the time that the wall clock meant, or raise Unusable if it never showed it."""
-        before, after = self._offset(wall), self._offset(wall.replace(fold=1))
         previous, self._previous = self._previous, wall
-        if before > after:
-            step = self._direction * (wall - previous) if previous else _INSTANT
-            turned_back = after - before <= step < dt.timedelta(0)
-            self._in_second_run |= turned_back
-            second = self._in_second_run or not step
-            offset = (before, after)[:: self._direction][second]
-        else:
+        meanings = _meanings(self._zone, wall)
+        if len(meanings) == 1:
             self._in_second_run = False
-            offset = before
-            # The instant of the change itself is a fair end for the interval before it.
-            if before < after and self._offset((wall - _INSTANT).replace(fold=1)) != before:
-                raise Unusable(
-                    f"time {wall} never occurred in {self._zone}: if the logger ignores summer "
-                    'time, set a fixed timezone such as "Etc/GMT-1" in the mapping file'
-                )
-        return dt.datetime.combine(wall, wall.time(), dt.timezone(offset))
+            return meanings[0]
+        step = self._direction * (wall - previous) if previous else _INSTANT
+        turned_back = meanings[0] - meanings[1] <= step < dt.timedelta(0)
+        self._in_second_run |= turned_back
+        return meanings[:: self._direction][self._in_second_run or not step]
 
-    def _offset(self, wall: dt.datetime) -> dt.timedelta:
-        return self._zone.utcoffset(wall) or dt.timedelta(0)
+
+@lru_cache(maxsize=64)  # a site's plants share their stamps
+def _meanings(zone: ZoneInfo, wall: dt.datetime) -> tuple[dt.datetime, ...]:
+    before, after = _offset(zone, wall, 0), _offset(zone, wall, 1)
+    # The instant of the change itself is a fair end for the interval before it.
+    if before < after and _offset(zone, wall - _INSTANT, 1) != before:
+        raise Unusable(
+            f"time {wall} never occurred in {zone}: if the logger ignores summer time, "
+            'set a fixed timezone such as "Etc/GMT-1" in the mapping file'
+        )
+    offsets = (before, after) if before > after else (before,)
+    return tuple(dt.datetime.combine(wall, wall.time(), dt.timezone(each)) for each in offsets)
+
+
+def _offset(zone: ZoneInfo, wall: dt.datetime, fold: int) -> dt.timedelta:
+    return zone.utcoffset(wall.replace(fold=1) if fold else wall) or dt.timedelta(0)

@@ -83,14 +83,15 @@ class Series:
         )
 
     def _read(self, cells: Cells, measure: Measure, rows: Sequence[Row]) -> Iterator[Point]:
-        per_hour = 3600 / self._step_s if measure.unit.gathered else 1
-        for row in rows:
+        for before, row in zip([*rows[:1], *rows], rows, strict=False):
             try:
                 value = cells.measurement(measure, row.cells)
             except Unusable:
                 continue
             if value is not None and abs(value) < 1e30:
-                yield Point(row.at, value * per_hour, row.line)
+                gap_s = row.at - before.at
+                hours = (gap_s if 0 < gap_s <= 3600 else self._step_s) / 3600
+                yield Point(row.at, value / hours if measure.unit.gathered else value, row.line)
 
     def _problem(self, field: str, points: list[Point]) -> str | None:
         if field == "power_w":

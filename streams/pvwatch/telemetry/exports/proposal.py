@@ -19,7 +19,7 @@ from pvwatch.telemetry.tables.archives import members
 from pvwatch.telemetry.tables.numbers import decimal_marks
 from pvwatch.telemetry.tables.sheets import sheets
 from pvwatch.telemetry.tables.table import Table
-from pvwatch.telemetry.tables.units import UNITS
+from pvwatch.telemetry.tables.units import UNITS, split_unit
 from pvwatch.telemetry.text import name_key
 from pvwatch_models.errors import InputError
 
@@ -68,7 +68,13 @@ def _entry(table: Table, file_name: str, fleet: Fleet) -> Iterator[str]:
         own_rows = own_rows[:: -1 if first.date() > last.date() else 1]
     marks, decimal_doubt = _decimal_marks(table, rows)
     columns = [
-        Column(i, name, table.units[i], [cells[i] for cells in own_rows], marks[i])
+        Column(
+            i,
+            name,
+            table.units[i] or split_unit(rows[len(rows) // 2][i])[1],
+            [cells[i] for cells in own_rows],
+            marks[i],
+        )
         for i, name in enumerate(table.header)
         if i not in (*time.columns, owner)
     ]

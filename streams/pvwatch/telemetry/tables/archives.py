@@ -16,6 +16,8 @@ from pvwatch_models.errors import InputError
 MAX_UNPACKED_BYTES = 8 * 2**30
 #: Telemetry packs 5 to 30 times. A far higher ratio is refused long before the size is reached.
 MAX_PACKING_RATIO = 200
+#: A pipe, or an archive within an archive, is held in memory.
+MAX_HELD_BYTES = 512 * 2**20
 MAX_MEMBERS = 20_000
 #: What unpacks to less than this is harmless at any ratio.
 _HARMLESS_BYTES = 16 * 2**20
@@ -36,6 +38,7 @@ class Member:
     #: What a mapping's pattern may match: the paths of its archives, then its own.
     paths: tuple[str, ...]
     opener: Opener
+    on_disk: Path | None = None
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -53,9 +56,9 @@ class Member:
 
 def members(path: Path) -> list[Member]:
     """Return the file itself, or what it holds. A workbook counts as one file."""
-    file = Member(str(path), (path.as_posix(),), partial(_open_file, path))
+    file = Member(str(path), (path.as_posix(),), partial(_open_file, path), path)
     if not path.is_file():  # a pipe can be read only once
-        file = Member(file.name, file.paths, partial(io.BytesIO, file.start(-1)))
+        file = Member(file.name, file.paths, partial(io.BytesIO, _whole(file)))
     with file.open() as stream:
         size = stream.seek(0, io.SEEK_END)
     return list(_unpack(file, size, 0))
@@ -82,8 +85,10 @@ def _unpack(file: Member, packed: int, depth: int) -> Iterator[Member]:
 
 
 def _unzip(file: Member, packed: int, depth: int) -> Iterator[Member]:
-    with file.open() as stream, zipfile.ZipFile(stream) as archive:
-        entries = archive.infolist()
+    with file.open():
+        # It stays open for its members: reading its directory anew for each would be quadratic.
+        archive = zipfile.ZipFile(file.on_disk or io.BytesIO(_whole(file)))
+    entries = archive.infolist()
     _check_size(file, sum(entry.file_size for entry in entries), packed)
     if len(entries) > MAX_MEMBERS:
         raise InputError(f"{file.name}: over the limit of {MAX_MEMBERS:,} files. Split it.")
@@ -95,7 +100,7 @@ def _unzip(file: Member, packed: int, depth: int) -> Iterator[Member]:
     for entry in sorted(entries, key=lambda entry: entry.filename):
         name = PurePosixPath(entry.filename).name.lower()
         if not (entry.is_dir() or name.startswith(".") or name.endswith(_NOT_TABLES)):
-            opener = partial(_open_entry, file, entry.filename)
+            opener = partial(archive.open, entry)
             inner = Member(f"{file.name}/{entry.filename}", (*file.paths, entry.filename), opener)
             yield from _unpack(inner, entry.compress_size, depth + 1)
 
@@ -106,10 +111,17 @@ def _gunzip(file: Member) -> Iterator[IO[bytes]]:
         yield cast(IO[bytes], inner)
 
 
-@contextmanager
-def _open_entry(file: Member, name: str) -> Iterator[IO[bytes]]:
-    with file.opener() as stream, zipfile.ZipFile(stream) as archive, archive.open(name) as inner:
-        yield inner
+def _whole(file: Member) -> bytes:
+    with file.open() as stream:
+        content = io.BytesIO()
+        while block := stream.read(2**20):
+            content.write(block)
+            if content.tell() > MAX_HELD_BYTES:
+                limit = f"{MAX_HELD_BYTES >> 20} MiB"
+                raise InputError(
+                    f"{file.name}: over the limit of {limit}. Save it as a file first."
+                )
+    return content.getvalue()
 
 
 def _measure_gzip(file: Member, packed: int) -> None:

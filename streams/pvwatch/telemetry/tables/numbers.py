@@ -1,12 +1,14 @@
 """Numbers with a decimal point or a decimal comma, and with or without grouped thousands."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pvwatch.telemetry.tables.lines import Malformed
 from pvwatch.telemetry.tables.table import Table, open_tables
+from pvwatch.telemetry.tables.units import split_unit
 from pvwatch.telemetry.text import quoted
 from pvwatch_models.errors import InputError
 
@@ -87,7 +89,7 @@ def _numbers(
 
 
 def _tidy(text: str) -> str:
-    return _GROUPING.sub("", text.strip().replace("−", "-"))
+    return _GROUPING.sub("", unicodedata.normalize("NFKC", text).strip().replace("−", "-"))
 
 
 def _possible_marks(text: str) -> list[str]:
@@ -95,7 +97,11 @@ def _possible_marks(text: str) -> list[str]:
 
 
 def _marked(sample: Sample, column: int) -> Iterable[tuple[int, str]]:
-    return ((line, text) for line, cells in sample if "." in (text := cells[column]) or "," in text)
+    return (
+        (line, split_unit(text)[0])
+        for line, cells in sample
+        if "." in (text := cells[column]) or "," in text
+    )
 
 
 def _votes(sample: Sample, column: int, enough: int = 25) -> Counter[str]:

@@ -45,6 +45,8 @@ def sheets(file: Member, encoding: str | None = None) -> list[Sheet]:
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", codecs.decode(start, encoding, "ignore"))) > 8:
         raise InputError(f"{file.name}: not a table. Use CSV, xlsx, Parquet or JSON Lines.")
     head = [line for _, line in islice(lines.text_lines(file, encoding), _SNIFFED_LINES)]
+    if len(head) > 1 and head[0].strip() in ("[", "{", "[{") and "}" not in head[1]:
+        raise InputError(f"{file.name}: JSON spread over lines. Save it with one object a line.")
     if head and 2 * sum(line.lstrip("[ \t").startswith("{") for line in head) >= len(head):
         keys = lines.json_keys(file, encoding)
         return [Sheet(file.name, partial(lines.json_rows, file, encoding, keys))]

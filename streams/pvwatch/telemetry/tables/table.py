@@ -18,10 +18,12 @@ _TOP_ROWS = 60
 _HEAD_ROWS = 200
 _STARTS_A_NUMBER = re.compile(r"\s*[-+−]?[.,]?\d").match
 _SUMMARY = re.compile(
-    r"\s*(#|(grand |sub)?(totals?|totale|sum|summe|gesamt|suma|soma|average|avg|mean|max|min"
-    r"|maximum|minimum|合计|总计)\b)",
+    r"\s*(grand |sub)?(totals?|totale|sum|summe|gesamt|suma|soma|average|avg|mean|max|min"
+    r"|maximum|minimum|合计|总计)\b",
     re.IGNORECASE,
 ).match
+#: A spreadsheet's errors, such as #DIV/0! and ####, are damaged data and no comments.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$|\d)").match
 _HOLDS_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d|^\d{10}").search
 
 
@@ -111,7 +113,7 @@ class Table:
 
     def _is_furniture(self, cells: list[str]) -> bool:
         bare = _bare(cells)
-        if not bare or bare in self._furniture or bare[0].startswith("#"):
+        if not bare or bare in self._furniture or _COMMENT(bare[0]):
             return True
         return bool(_SUMMARY(bare[0])) and not any(map(_HOLDS_A_TIME, bare))
 
@@ -148,11 +150,12 @@ def _header_position(rows: list[list[str]], expected: Collection[str]) -> int:
     wanted = set(map(name_key, expected)) - {""}
     usual_width = sorted(len(_bare(cells)) for cells in rows)[len(rows) // 2]
 
-    def likeness(position: int) -> tuple[bool, int, bool, int]:
-        names = _bare(rows[position])
+    def likeness(position: int) -> tuple[int, ...]:
+        names, below = _bare(rows[position]), rows[min(position + 1, len(rows) - 1)]
         words = {name_key(name) for name in names if not _STARTS_A_NUMBER(name)}
-        wide = 2 * len(names) > usual_width
-        return wide, len(words & wanted), not _is_units_row(rows[position]), len(words)
+        wide = 2 * len(names) >= usual_width
+        above_data = _is_units_row(below) or any(map(_STARTS_A_NUMBER, below))
+        return len(words & wanted), wide, len(words), above_data, not _is_units_row(rows[position])
 
     return max(range(len(rows)), key=likeness)
 

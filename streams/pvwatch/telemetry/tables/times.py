@@ -39,8 +39,8 @@ _CLOCK = re.compile(
     \s* (?:([ap])\.?\s?m\.?)? \s* (z|utc|gmt)? \s* (?: ([-+]) (\d\d?) :? (\d\d)? )?""",
     re.VERBOSE | re.IGNORECASE,
 ).fullmatch
-#: Seconds, milliseconds, microseconds or nanoseconds since 1970.
-_EPOCH = re.compile(r"([1-9]\d{8}|1\d{9})((?:\d{3}){0,3})(?:[.,](\d+))?").fullmatch
+#: Seconds to nanoseconds since 1970. From 2033 they look like 2024052100, and need the pattern %s.
+_EPOCH = re.compile(r"(1\d{9})((?:\d{3}){0,3})(?:[.,](\d+))?").fullmatch
 #: Nobody writes the month first with dots, so those leave no doubt.
 DAY_OR_MONTH = re.compile(r"[\sA-Za-z,]*((\d\d?)[-/](\d\d?)[-/](\d{4}|\d\d))(?!\d)").match
 _SPREADSHEET_DAYS = re.compile(r"[3-6]\d{4}([.,]\d+)?").fullmatch
@@ -70,11 +70,13 @@ def parse_time(text: str, order: Order | None, pattern: str | None = None) -> dt
     """
     text = text.strip()
     try:
+        if pattern == "%s":
+            return dt.datetime.fromtimestamp(float(text), dt.UTC)
         if pattern:
             return dt.datetime.strptime(text, pattern)
         if text[4:5] == "-" and text[13:14] == ":":
             return dt.datetime.fromisoformat(text)
-    except ValueError:
+    except (ValueError, OverflowError, OSError):
         pass
     try:
         return _spelled(text, order)

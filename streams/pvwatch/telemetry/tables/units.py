@@ -86,6 +86,12 @@ def is_unit(text: str) -> bool:
     return any(key in units for units in _BY_KEY.values())
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """Return a cell's number and the unit written after it, if there is one."""
+    found = re.fullmatch(r"(.*?\d)\s*([^\d\s.,]{1,8}\d?)\s*", text) if len(text) < 40 else None
+    return (found[1], found[2]) if found and is_unit(found[2]) else (text, "")
+
+
 def stated_unit(field: str, header: str, caption: str) -> Unit | None:
     """Return the unit of `field` in a column's caption, its header's brackets, or its words."""
     words = re.findall(r"[^\W_]+", header)

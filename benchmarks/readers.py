@@ -1,0 +1,66 @@
+"""How the file reader's time and memory grow when a file is ten times as long."""
+
+import datetime as dt
+import math
+import resource
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from pvwatch.telemetry.files import read_records
+from pvwatch.telemetry.plant import Plant
+
+ROWS = 100_000
+REPEATS = 3
+FLEET = {"roof": Plant(id="roof", timezone="Europe/Madrid", capacity_kw=10, interval_minutes=1)}
+
+
+def write(path: Path, minutes: range) -> Path:
+    start = dt.datetime(2020, 1, 1, tzinfo=dt.UTC)
+    with path.open("w") as file:
+        file.write("plant,time,power_w,irradiance_wm2,ambient_temp_c\n")
+        for minute in minutes:
+            sun = max(0, -math.cos(minute * math.pi / 720))
+            stamp = (start + dt.timedelta(minutes=minute)).isoformat()
+            file.write(f"roof,{stamp},{8000 * sun:.1f},{900 * sun:.1f},{12 + 9 * sun:.1f}\n")
+    return path
+
+
+def read(path: Path) -> tuple[int, float, float]:
+    start = time.process_time()
+    count = sum(1 for _ in read_records([path], FLEET, now=dt.datetime.now(dt.UTC)))
+    seconds = time.process_time() - start
+    return count, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def measure(path: Path, rows: int) -> tuple[float, float]:
+    """Return the least CPU seconds and peak MB of reading a file, each time in a new process."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        counts, seconds, megabytes = zip(*pool.map(read, [path] * REPEATS), strict=True)
+    assert set(counts) == {rows}
+    return min(seconds), min(megabytes)
+
+
+def main() -> None:
+    print(
+        f"| CSV of {10 * ROWS:,} rows against {ROWS:,} | Figure | Target | Met |\n|---|---|---|---|"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for order, step in (("In time order", 1), ("Newest first", -1)):
+            (short_s, short_mb), (long_s, long_mb) = (
+                measure(write(Path(folder, "roof.csv"), range(rows)[::step]), rows)
+                for rows in (ROWS, 10 * ROWS)
+            )
+            for what, short, long, unit, most in (
+                ("time", short_s, long_s, "s", 11),
+                ("peak memory", short_mb, long_mb, "MB", 1.2),
+            ):
+                figure = f"{long / short:.2f} times ({long:.1f} against {short:.1f} {unit})"
+                met = "yes" if long / short <= most else "no"
+                print(f"| {order}: {what} | {figure} | at most {most} | {met} |")
+
+
+if __name__ == "__main__":
+    main()
