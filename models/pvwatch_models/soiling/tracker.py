@@ -12,7 +12,7 @@ lately: nothing, or, on one of the last few observed days, an unlogged cleaning,
 """
 
 from dataclasses import dataclass
-from math import erfc, exp, log, sqrt
+from math import exp, log, sqrt
 
 import numpy as np
 
@@ -58,8 +58,10 @@ DRIFT_SD, DRIFT_DAYS = 0.0001, 50.0
 WANDER = 0.1
 #: A spell's size, as a share of the plant's noise, and how much of it is left the next day.
 SPELL_SD, SPELL_PERSISTENCE = 0.9, 0.8
-#: How sure the tracker must be of a step, and of how many days, before it says so.
-STEP_CERTAINTY, STEP_DAYS = 0.8, 2
+#: A step is told once it has lasted so many days and is so many standard errors in size.
+STEP_DAYS, STEP_SIGNIFICANCE = 2, 2.5
+#: And once it is this probable. A missed fault costs far more than a look at a sound plant.
+FALL_CERTAINTY, RISE_CERTAINTY = 0.25, 0.8
 
 _FORMAT = b"\x01"
 _UPPER = np.triu_indices(STATES)
@@ -236,13 +238,13 @@ class SoilingTracker:
     def _confirm(self, smallest: float) -> Step | None:
         bank = self._bank
         jump = bank.mean[..., JUMP]
-        for sign in (-1, 1):
+        for sign, certainty in ((-1, FALL_CERTAINTY), (1, RISE_CERTAINTY)):
             those = (sign * jump > smallest / 2) & (AGE_DAYS >= STEP_DAYS)
-            if np.exp(bank.log_weight[those]).sum() < STEP_CERTAINTY:
+            if np.exp(bank.log_weight[those]).sum() < certainty:
                 continue
             step = bank[those].merged(0)
             size, sd = sign * step.mean[JUMP], sqrt(abs(step.cov[JUMP, JUMP])) + 1e-9
-            if size >= smallest and erfc(size / sd / sqrt(2)) / 2 < 0.001:
+            if size >= max(smallest, STEP_SIGNIFICANCE * sd):
                 by_column = np.exp(bank.log_weight).sum(0) * those.any(0)
                 self._settle(np.where(those, 0.0, -30.0))
                 return Step(exp(sign * size), int(AGE_DAYS[by_column.argmax()]))

@@ -40,7 +40,7 @@ SUSPECT_FACTOR = 0.98
 ACCEPTING_DAYS = 2
 MIN_TRAINING_READINGS = 4
 #: A model that has seen fewer days than this has not seen all weathers, and is trusted less.
-MATURE_DAYS = 14
+MATURE_DAYS = 10
 
 
 def close_time(plant: Plant, date: dt.date) -> float:
@@ -71,8 +71,8 @@ class Closing:
         learnt = drift == 1 and self._learn(day, scored, outlook, tracker)
         next_outlook, report = self._refit(day, scored, outlook, learnt)
         if outlook is None and next_outlook is not None:
-            # The first model is the plant as it now is.
-            tracker.observe(tracker.performance, history.record.noise)
+            # The first model is the plant as it now is, more or less.
+            tracker.observe(tracker.performance, 3 * history.record.noise)
         by_day = tracker.dirt if next_outlook else None
         condition = Condition(by_day if drift == 1 else None, performance.factor, expected_factor)
         performance.dusk(tracker, day)
