@@ -1,10 +1,12 @@
 """Records as loggers really send them. One worker serves all, each test with a plant of its own."""
 
+import asyncio
 import datetime as dt
 import json
 import random
 
 import pytest
+from aiokafka import AIOKafkaProducer
 from msgspec.structs import replace
 
 from pvwatch.agents.topics import partition_for
@@ -16,8 +18,9 @@ from pvwatch.telemetry.records import Event, Reading
 from tests.integration.rig import wait_for
 
 PLANTS = ["tidy", "shuffled", "backlog", "old", "misplaced", "noisy", "washed", "refused", "quiet"]
+CODECS = ["snappy", "lz4", "zstd"]
 FLEET = '[defaults]\ntimezone = "America/Phoenix"\ncapacity_kw = 100\ninterval_minutes = 30\n'
-FLEET += "".join(f"[plants.{plant}]\n" for plant in PLANTS)
+FLEET += "".join(f"[plants.{plant}]\n" for plant in PLANTS + CODECS)
 A_DAY = 48
 
 
@@ -101,6 +104,22 @@ def test_messages_in_the_wrong_partition_reach_their_plant(rig, readings, tidy):
     assert rows(rig, "daily", "misplaced") == tidy
 
 
+@pytest.mark.parametrize("codec", CODECS)
+def test_a_producer_may_compress_and_use_transactions(rig, readings, tidy, codec):
+    records = readings(codec, 2)
+
+    async def send():
+        options = {"compression_type": codec, "transactional_id": rig.broker.topic(codec)}
+        producer = AIOKafkaProducer(bootstrap_servers=rig.broker.address, **options)
+        async with producer, producer.transaction():
+            for record in records:
+                await producer.send(rig.broker.topic("telemetry"), encode(record), codec.encode())
+
+    asyncio.run(send())
+    wait_for(lambda: len(rows(rig, "daily", codec)) == 2, "the clock to close the last day")
+    assert deliver(rig, records[-1:]) == tidy[:2]
+
+
 def test_bad_messages_are_set_aside_and_the_stream_goes_on(rig, readings, tidy):
     time = "2022-03-01T00:10:00-07:00"
     bad = {
@@ -108,6 +127,8 @@ def test_bad_messages_are_set_aside_and_the_stream_goes_on(rig, readings, tidy):
         "JSON": None,
         "limit of 65,536": b" " * 900_000,
         "nested": b"[" * 60_000,
+        "not a number": b'{"plant": "noisy", "kind": "rain", "value": "\\ud800", "time": "%s"}'
+        % time.encode(),
         "unknown plant": json.dumps({"plant": "nobody", "time": time}).encode(),
         "future": json.dumps({"plant": "noisy", "time": "2999-01-01T00:00Z"}).encode(),
         "years": json.dumps({"plant": "noisy", "time": "1970-01-01T00:00Z"}).encode(),

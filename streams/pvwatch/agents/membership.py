@@ -1,10 +1,11 @@
 """A worker's hold on its partitions. All that reaches into Faust's internals is in this file."""
 
+import asyncio
 from collections.abc import Awaitable, Mapping
 from typing import Any
 
 import faust
-from aiokafka.errors import CommitFailedError, ConsumerStoppedError, IllegalStateError
+from aiokafka.errors import CommitFailedError, ConsumerStoppedError, IllegalStateError, KafkaError
 from aiokafka.structs import TopicPartition
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
@@ -114,9 +115,14 @@ class Membership:
         self.acknowledged = {part: offsets[tp] for part, tp in self._parts.items()}
 
     async def ends(self) -> dict[Part, int]:
-        """Ask the broker where each partition ends."""
-        ends = await self._consumer.highwaters(*self._parts.values()) if self._parts else {}
-        return {part: ends[tp] for part, tp in self._parts.items()}
+        """Ask the broker where each partition ends, until it answers."""
+        while True:
+            try:
+                ends = await self._consumer.highwaters(*self._parts.values()) if self._parts else {}
+            except KafkaError:
+                await asyncio.sleep(1)
+            else:
+                return {part: ends[tp] for part, tp in self._parts.items()}
 
     async def fetched(self, part: Part) -> int:
         """Return how far the client has read, which counts transaction markers too."""

@@ -69,6 +69,8 @@ def partition_counts(admin: KafkaAdminClient, topics: list[str]) -> dict[str, in
 def _configs(layout: Layout) -> dict[str, dict[str, str]]:
     # With three replicas, a confirmed write then outlives the loss of any one broker.
     durable = {"min.insync.replicas": str(max(1, layout.replication - 1))}
+    # kafka-python could not read back most of the codecs that a broker may impose.
+    durable["compression.type"] = "producer"
     expiring = durable | {
         "retention.ms": str(round(layout.retention_days * _DAY_MS)),
         # Else a history stamped with its own times would expire on arrival.

@@ -12,6 +12,7 @@ from typing import Any, Literal, TypeVar
 from urllib.parse import urlsplit
 
 import urllib3
+from influxdb_client.client.exceptions import InfluxDBError
 from influxdb_client.client.influxdb_client import InfluxDBClient
 from influxdb_client.client.write_api import SYNCHRONOUS
 from influxdb_client.rest import ApiException
@@ -167,8 +168,15 @@ class Influx:
             self._writer.write(database, record=body, write_precision="ms")
 
     def _create_bucket(self) -> None:
-        with _explained(self.settings.url):
-            self._client.buckets_api().create_bucket(bucket_name=self.settings.database)
+        try:
+            with _explained(self.settings.url):
+                self._client.buckets_api().create_bucket(bucket_name=self.settings.database)
+        except (InfluxError, InfluxDBError) as error:
+            # Another worker may have been quicker. No other failure is the points' fault.
+            if "already exists" not in str(error):
+                raise InfluxError(
+                    f"Cannot create bucket {self.settings.database}: {error}"
+                ) from None
 
     def _post(self, path: str, **request: Any) -> bytes:
         with _explained(self.settings.url):
