@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+# The matrices are tiny: threads only get in each other's way.
+export OPENBLAS_NUM_THREADS = 1
+export OMP_NUM_THREADS = 1
 
-.PHONY: install demo test lint bench services services-stop services-reset up down
+.PHONY: install demo test lint lock wheel-check bench services services-stop services-reset up down
 
 install: $(READY)
 
@@ -23,7 +26,21 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+# The lock names versions only, so that it installs from whichever index a machine uses.
+lock: $(READY)
+	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.txt
+
+wheel-check: $(READY)
+	bash tests/wheel_check.sh
+
+# Needs R's nlme and the real plant data. One alone: make bench BENCHMARKS=soiling
+BENCHMARKS ?= nlme replay accuracy alarms soiling washing availability diode readers scale crashes
+bench: $(READY)
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraints requirements.txt -e '.[bench]'
+	for name in $(BENCHMARKS); do printf '\n## %s\n\n' $$name; $(BIN)/python -m benchmarks.$$name || exit; done
 
 services: $(READY)
 	$(BIN)/python deploy/services/services.py start
