@@ -38,7 +38,7 @@ def test_one_kilowatt_through_madrids_longest_day_makes_25_kwh(desk):
 def test_energy_of_each_interval_keeps_its_sum_however_the_stamps_fall(desk, gaps):
     minutes = stamps("2024-05-20 09:00", 400, 1)
     ends = [0, *accumulate(gaps)]
-    made = {minutes[end]: (end - start) * (60 + end % 7) for start, end in pairwise(ends)}
+    made = {minutes[0]: 0} | {minutes[b]: (b - a) * (60 + b % 7) for a, b in pairwise(ends)}
     text = table("time,E", *(f"{time},{wh}" for time, wh in made.items()))
     read = desk.read(text, mapping=entry('power_w = { column = "E", unit = "Wh" }'))
     assert observed_kwh(read) == {"2024-05-20": pytest.approx(sum(made.values()) / 1000, abs=0.001)}

@@ -137,12 +137,28 @@ def day_of(power, irradiance=lambda sun: 900 * sun, heat=lambda sun: 15 + 10 * s
         (day_of(lambda sun: 8000 * sun, lambda sun: 0.9 * sun), 'unit = "kW/m2"'),
         (day_of(lambda sun: 8000 * sun, heat=lambda sun: 59 + 18 * sun), 'unit = "°F"'),
         (day_of(lambda sun: 8000 * sun, heat=lambda sun: 288 + 10 * sun), 'unit = "K"'),
+        (day_of(lambda _: 5.5, lambda _: 800), 'unit = "kW"'),
+        (day_of(lambda _: 5.5e6), "roof has capacity_kw = 10"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_an_implausible_unit_stops_the_run_and_names_the_setting(desk, text, message):
     with pytest.raises(InputError, match=rf"0\.csv, line \d+: .*{message}"):
         desk.read(text)
+
+
+def test_one_implausible_plant_among_sound_ones_is_a_warning(desk):
+    barn = day_of(lambda sun: 80_000 * sun).replace("roof", "barn")
+    read = desk.read(day_of(lambda sun: 8000 * sun) + barn)
+    assert len(read.readings) == 2 * 288
+    assert "barn has capacity_kw = 10" in read.account
+
+
+def test_a_unit_that_overrules_the_header_is_a_warning(desk):
+    text = ONE_ROW.format(5).replace("X", "X (kW)")
+    read = desk.read(text, mapping=entry('power_w = { column = 2, unit = "W" }'))
+    assert read.values("power_w") == [5]
+    assert '"X (kW)" states another unit' in read.account
 
 
 def test_a_dead_plant_or_sensor_is_not_taken_for_a_wrong_unit(desk):

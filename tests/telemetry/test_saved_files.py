@@ -163,6 +163,12 @@ def test_a_last_line_cut_short_is_set_aside(desk, text):
     assert (read.records, len(read.rejected)) == (EXPECTED, 1)
 
 
+def test_a_last_number_that_lost_its_decimals_is_set_aside(desk):
+    rows = (f"roof,2024-05-20 12:{minute:02},1234.5" for minute in range(30))
+    read = desk.read(table("plant,time,power_w", *rows)[:-5])
+    assert (read.values("power_w"), len(read.rejected)) == ([1234.5] * 29, 1)
+
+
 def test_the_account_tells_what_was_read_repaired_and_set_aside(desk):
     later = table(HEADER, ROWS[2], "roof,2024-05-20 12:10,2600,-99", "shed,2024-05-20 12:10,1,1")
     read = desk.read(CLEAN, later)

@@ -43,20 +43,19 @@ class Feed:
                 "values, or add the column of the hours to time_column in the mapping file.",
             )
         self.cells = Cells(layout, self._decimal_marks(sample))
-        self.warnings = []
-        if ignored := layout.ignored():
-            self.warnings.append(f"ignored the columns {', '.join(map(quoted, ignored[:12]))}.")
-        slow = (self.survey.step_s or 0) > _LONGEST_POWER_STEP_S
-        if slow and layout.fields and not layout.is_weather and "energy_wh" not in layout.fields:
-            self.warnings.append("its rows are hours apart, so most of each day counts as missing.")
         plants = [
             Series(layout, self.cells, layout.fleet[id_], rows, self.step_s(id_))
             for id_, rows in sample.items()
         ]
-        for series in plants:
-            if objection := series.objection():
-                raise table.error(*objection)
-        self.warnings += islice(filter(None, map(Series.sun_warning, plants)), 1)
+        objections = list(filter(None, map(Series.objection, plants)))
+        # A wrong unit shows in most of a table's plants. One broken meter must not stop the rest.
+        if 2 * len(objections) > len(plants):
+            raise table.error(*objections[0])
+        self.warnings = [
+            *(problem for _, problem in objections),
+            *islice(filter(None, map(Series.sun_warning, plants)), 1),
+            *self._oddities(),
+        ]
 
     def step_s(self, plant_id: str) -> float:
         """Return the usual length of the table's intervals."""
@@ -80,6 +79,16 @@ class Feed:
                     row.time += dt.timedelta(seconds=step_s)
                 at = row.at
             yield at, self, row
+
+    def _oddities(self) -> Iterator[str]:
+        layout = self.layout
+        if ignored := layout.ignored():
+            yield f"ignored the columns {', '.join(map(quoted, ignored[:12]))}."
+        for header, unit in layout.overruled_units():
+            yield f"{quoted(header)} states another unit, but is read in {unit.name} as mapped."
+        slow = (self.survey.step_s or 0) > _LONGEST_POWER_STEP_S
+        if slow and "power_w" in layout.fields and "energy_wh" not in layout.fields:
+            yield "its rows are hours apart, so most of each day counts as missing."
 
     def _decimal_marks(self, sample: dict[str, list[Row]]) -> dict[int, str]:
         layout = self.layout

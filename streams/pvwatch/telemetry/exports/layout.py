@@ -92,6 +92,18 @@ class Layout:
             if self._native and i not in used and name_key(name) not in _OWN_KEYS
         ]
 
+    def overruled_units(self) -> list[tuple[str, Unit]]:
+        """Return each header that states another unit than the entry does, with the entry's."""
+        table, found = self.table, {}
+        for measures in (self._shared, *self._by_plant.values()):
+            for field, (column, *_), unit, _ in measures:
+                if stated_unit(field, table.header[column], table.units[column]) not in (
+                    None,
+                    unit,
+                ):
+                    found[table.header[column]] = unit
+        return list(found.items())
+
     def _own_columns(self) -> dict[str, ColumnRule]:
         table = self.table
         columns = {}

@@ -112,9 +112,13 @@ class Series:
         capacity_w = 1000 * self._plant.capacity_kw
         values = sorted({point.value for point in points if point.value > 0})
         excessive = sum(value > MAX_POWER_SHARE * capacity_w for value in values)
-        if excessive >= max(_DISTINCT_VALUES, len(values) / 3):
+        repeats = sum(point.value > 0 for point in points) >= 2 * _DISTINCT_VALUES
+        always = (
+            repeats and excessive == len(values) and not self._is_register_full(field, values[0])
+        )
+        if always or excessive >= max(_DISTINCT_VALUES, len(values) / 3):
             peak, factor = values[-1 - excessive // 10], 1e-3
-        elif self._is_faint(points, capacity_w, "irradiance_wm2"):
+        elif self._is_faint(points, capacity_w, "irradiance_wm2") or self._is_thousandth(points):
             peak, factor = values[-1], 1e3 if values[-1] > 2e-6 * capacity_w else 1e6
         else:
             return None
@@ -124,6 +128,19 @@ class Series:
             f"{self._plant.capacity_kw:g}. {self._remedy(field, factor if fits else 0)[:-1]}, "
             "or capacity_kw in the fleet file."
         )
+
+    def _is_register_full(self, field: str, value: float) -> bool:
+        """Tell whether a cell held 9999, 65535 or the like, as a dead meter's do."""
+        cell = round(value / self._measures[field].unit.factor)
+        return cell & (cell + 1) == 0 or set(str(cell)) == {"9"}
+
+    def _is_thousandth(self, points: list[Point]) -> bool:
+        """Tell whether, in all strong light, power is a thousandth of a sound plant's."""
+        light = {p.at: p.value for p in self._points.get("irradiance_wm2", ()) if p.value > 200}
+        ratios = [
+            p.value * 1000 / self._plant.capacity_kw / light[p.at] for p in points if p.at in light
+        ]
+        return len(ratios) >= _DISTINCT_VALUES and all(0.3 < ratio < 1.3 for ratio in ratios)
 
     def _counter_problem(self, points: list[Point]) -> str | None:
         pairs = [(a, b) for a, b in pairwise(points) if b.at - a.at < 1.5 * self._step_s]

@@ -43,7 +43,7 @@ def propose_mapping(path: Path, fleet: Fleet) -> str:
             # The next export of a series differs in the date in its name.
             pattern = re.sub(r"(19|20)\d\d([-_ ]?\d\d){1,2}(?!\d)", "*", glob.escape(name))
             key = (pattern, *table.header)
-            if key not in entries and (lines := list(_entry(table, name, fleet))):
+            if key not in entries and (lines := list(_entry(table, path.name, fleet))):
                 sheet = [_line("sheet", table.sheet.tab)] if len(layouts) > 1 else []
                 entries[key] = "\n".join(("[[files]]", _line("match", pattern), *sheet, *lines))
     if not entries:

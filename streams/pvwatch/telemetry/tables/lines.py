@@ -19,6 +19,8 @@ MAX_LINE_CHARACTERS = 131_072
 MAX_COLUMNS = 4096
 #: A quote that has not closed after this many lines is a stray one, and costs only its own line.
 _MAX_LINES_IN_CELL = 8
+#: So many rows in a run whose last cell has decimals show that a last one without was cut.
+_TELLING_ROWS = 20
 #: A comma comes last because it also stands inside numbers.
 _DELIMITERS = "\t;|,"
 
@@ -69,7 +71,7 @@ def delimited_rows(file: Member, encoding: str, delimiter: str) -> Iterator[RawR
     """Yield the rows of a delimited file."""
     lines = text_lines(file, encoding)
     ahead: deque[tuple[int, str]] = deque()
-    width = 0
+    recent: deque[list[str]] = deque(maxlen=_TELLING_ROWS)
     while item := (ahead.popleft() if ahead else next(lines, None)):
         number, line = item
         cells = line.rstrip("\n").split(delimiter) if '"' not in line else _split(line, delimiter)
@@ -78,10 +80,10 @@ def delimited_rows(file: Member, encoding: str, delimiter: str) -> Iterator[RawR
             cells = _continue_quote(line, ahead, delimiter)
         if cells is None:
             yield number, Malformed("a quote is not closed", line[:KEPT_CHARACTERS].strip())
-        elif line[-1] != "\n" and len(cells) < width and line[0] != "#" and len(cells) > 1:
+        elif line[-1] != "\n" and _is_cut_short(cells, recent):
             yield number, Malformed("the last line is cut short", line[:KEPT_CHARACTERS])
         else:
-            width = len(cells)
+            recent.append(cells)
             yield number, cells
 
 
@@ -105,6 +107,16 @@ def json_keys(file: Member, encoding: str) -> list[str]:
 def check_width(place: str, columns: int) -> None:
     if columns > MAX_COLUMNS:
         raise InputError(f"{place}: over the limit of {MAX_COLUMNS:,} columns. Export fewer.")
+
+
+def _is_cut_short(cells: list[str], before: deque[list[str]]) -> bool:
+    """Judge a last line that has no line break."""
+    if not before or cells[0].startswith("#") or not any(map(str.isdigit, "".join(cells))):
+        return False
+    if len(cells) < len(before[-1]):
+        return True
+    with_decimals = sum(bool(re.search(r"[.,]\d+$", row[-1])) for row in before)
+    return with_decimals == _TELLING_ROWS and bool(re.fullmatch(r"-?\d+[.,]?", cells[-1]))
 
 
 def _split(text: str, delimiter: str) -> list[str] | None:

@@ -36,9 +36,29 @@ _STAMP = re.compile(
 ).fullmatch
 _CLOCK = re.compile(
     r"""(?: (\d\d?) (?: [:.h-] (\d\d) (?: [:.-] (\d\d (?:[.,]\d+)?) )? )? | (\d\d)(\d\d)(\d\d)? )
-    \s* (?:([ap])\.?\s?m\.?)? \s* (z|utc|gmt)? \s* (?: ([-+]) (\d\d?) :? (\d\d)? )?""",
+    \s* (?:([ap])\.?\s?m\.?)? \s* ([a-z]{1,4})? \s* (?: ([-+]) (\d\d?) :? (\d\d)? )?""",
     re.VERBOSE | re.IGNORECASE,
 ).fullmatch
+#: Only names with one meaning: CST, IST and BST have several.
+_ZONE_HOURS = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "EET": 2,
+    "EEST": 3,
+    "EDT": -4,
+    "EST": -5,
+    "MDT": -6,
+    "MST": -7,
+    "PDT": -7,
+    "PST": -8,
+    "AEST": 10,
+    "AEDT": 11,
+}
 #: Seconds to nanoseconds since 1970. From 2033 they look like 2024052100, and need the pattern %s.
 _EPOCH = re.compile(r"(1\d{9})((?:\d{3}){0,3})(?:[.,](\d+))?").fullmatch
 #: Nobody writes the month first with dots, so those leave no doubt.
@@ -153,13 +173,14 @@ def _clock(text: str) -> tuple[dt.timedelta, dt.timezone | None]:
     hour, minute, second = (
         float((part or "0").replace(",", ".")) for part in (parts[:3] if parts[0] else parts[3:6])
     )
-    half, utc, sign, offset_hours, offset_minutes = parts[6:]
+    half, zone, sign, offset_hours, offset_minutes = parts[6:]
     if half and hour <= 12:
         hour = hour % 12 + (12 if half.lower() == "p" else 0)
     since_midnight = dt.timedelta(hours=hour, minutes=minute, seconds=second)
     if minute >= 60 or second >= 61 or since_midnight > dt.timedelta(days=1):
         raise ValueError(text)
     if not sign:
-        return since_midnight, dt.UTC if utc else None
+        hours = _ZONE_HOURS[zone.upper()] if zone else None
+        return since_midnight, None if hours is None else dt.timezone(dt.timedelta(hours=hours))
     offset = dt.timedelta(hours=int(offset_hours), minutes=int(offset_minutes or 0))
     return since_midnight, dt.timezone(-offset if sign == "-" else offset)
