@@ -1,0 +1,63 @@
+"""What Grafana does with our documents: fills in variables, queries, and evaluates rules."""
+
+import datetime as dt
+import re
+from collections import defaultdict
+from urllib.parse import quote
+
+from pvwatch.grafana.documents import dashboard_documents, rule_documents
+from pvwatch.grafana.settings import Settings
+
+BOARDS = {board["title"]: board for board in dashboard_documents(Settings())}
+PANELS = {(name, panel["title"]): panel for name, b in BOARDS.items() for panel in b["panels"]}
+RULES = {rule["uid"].removeprefix("pvwatch-"): rule for rule in rule_documents(Settings())}
+REDUCERS = {"last": lambda values: values[-1], "max": max, "count": len}
+
+
+class Viewer:
+    """Looks at a rig's database as if the time were `now`."""
+
+    def __init__(self, rig, now):
+        self.rig, self.now = rig, now
+
+    def panel(self, board, title, plant=""):
+        """Return the rows of all of a panel's queries, over its dashboard's default range."""
+        panel = PANELS[board, title]
+        start = panel.get("timeFrom", BOARDS[board]["time"]["from"])
+        if start == "now/d":
+            since = self.now.replace(hour=0, minute=0)
+        else:
+            amount, unit = re.fullmatch(r"now-(\d+)(\w)", start).groups()
+            since = self.now - dt.timedelta(**{{"d": "days", "h": "hours"}[unit]: int(amount)})
+        return [row for t in panel["targets"] for row in self._query(t["query"], since, plant)]
+
+    def firing(self, key):
+        """Return the plant or worker of each instance that fires."""
+        rule = RULES[key]
+        source, *reducers, condition = rule["data"]
+        since = self.now - dt.timedelta(seconds=source["relativeTimeRange"]["from"])
+        series = defaultdict(list)
+        for row in self._query(source["model"]["query"], since):
+            label, _, value = row.values()
+            series[label].append(value)
+        if not series:
+            return {"no data"} if rule["noDataState"] == "Alerting" else set()
+        assert condition["refId"] == rule["condition"]
+        test = condition["model"]["expression"].replace("$", "").replace("&&", "and")
+        return {
+            label
+            for label, values in series.items()
+            if eval(test, {r["refId"]: REDUCERS[r["model"]["reducer"]](values) for r in reducers})
+        }
+
+    def _query(self, text, since, plant=""):
+        start, end = (f"{round(1000 * time.timestamp())}ms" for time in (since, self.now))
+        for variable, value in {
+            "$timeFilter": f"time >= {start} and time <= {end}",
+            "$__interval": "1m",
+            "now()": end,
+            "${plant:percentencode}": quote(plant, safe=""),
+        }.items():
+            text = text.replace(variable, value)
+        assert "$" not in text
+        return self.rig.query(text)
