@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.plants import real, verdict
 from benchmarks.r_nlme import r_fit_seconds
 from pvwatch.backtest import backtest
 from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Refit
 from pvwatch_models.expected import Weather, fit_network
+from tests.plants import real, verdict
 from tests.support import DATA
 
 

@@ -9,9 +9,9 @@ from statistics import median
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
-from benchmarks.plants import Run, real, run, scaled, verdict
 from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Alarm
+from tests.plants import Run, real, run, scaled, verdict
 
 HOUR = dt.timedelta(hours=1)
 #: The loss, the alarm that is due, and within how many hours or observed days.
@@ -101,9 +101,8 @@ def summary(values, due, unit):
 
 
 def main():
-    print(
-        "| Plant | Loss | Due within | Median delay | In time | Missed | Paper's rule | In time | Missed |"
-    )
+    outcome = "In time | Missed"
+    print(f"| Plant | Loss | Due within | Median delay | {outcome} | Paper's rule | {outcome} |")
     print("|---" * 9 + "|")
     for name in ("desert-array", "campo-grande"):
         for (loss, kind, due, unit), pairs in delays(name).items():
@@ -119,9 +118,8 @@ def main():
             "underperformance"
         )
     )
-    print(
-        f"\nFalse alarms in desert-array's year: {ours} (at most 2: {verdict(ours <= 2)}); the paper's rule: {theirs}."
-    )
+    print(f"\nFalse alarms in desert-array's year: {ours} (at most 2: {verdict(ours <= 2)}).")
+    print(f"By the paper's rule: {theirs}.")
 
 
 if __name__ == "__main__":

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.plants import run, verdict
-from benchmarks.sawtooth import soiled_desert
 from pvwatch.telemetry.records import Reading
 from pvwatch_models.expected.weather import corrected_irradiance
+from tests.plants import run, verdict
+from tests.sawtooth import soiled_desert
 
 #: Other seeds than those that the tracker's constants were chosen on.
 SEEDS = range(100, 108)
@@ -51,13 +51,12 @@ def main():
         )
         held += [r.soiling_low_pct <= 100 * truth[r.date] <= r.soiling_high_pct for r in rows]
         alarms += len(result.alarms())
-    error, ratio = np.mean(ours), np.mean(ours) / np.mean(theirs)
+    error, srr_error = np.mean(ours), np.mean(theirs)
+    ratio = error / srr_error
     print("| Figure | Measured | Target | |\n|---|---|---|---|")
     spread = f"{error:.2f} ({min(ours):.2f} to {max(ours):.2f})"
     print(f"| Mean absolute error, points | {spread} | at most 0.6 | {verdict(error <= 0.6)} |")
-    print(
-        f"| Over SRR's {np.mean(theirs):.2f} | {ratio:.2f} | at most 0.5 | {verdict(ratio <= 0.5)} |"
-    )
+    print(f"| Over SRR's {srr_error:.2f} | {ratio:.2f} | at most 0.5 | {verdict(ratio <= 0.5)} |")
     print(f"| Days within the 90% interval | {np.mean(held):.0%} | | |")
     print(f"| Alarms in {len(SEEDS)} years of dirt | {alarms} | none | {verdict(not alarms)} |")
 

@@ -64,7 +64,8 @@ def test_a_step_down_is_a_fault_and_not_dirt(factor, days):
     assert at(21) < alarm.opened <= at(20 + days, 2)
     assert at(33) < alarm.closed <= at(35, 2)
     assert alarm.lost_kwh == approx(lost_kwh(38, step), rel=0.2)
-    assert max(row.soiling_loss_pct for row in result.daily[20:]) < 1.5
+    dirt = [row.soiling_loss_pct for row in play(readings(38)).daily[20:]]
+    assert [row.soiling_loss_pct for row in result.daily[20:]] == approx(dirt, abs=1.2)
     assert not [each for each in result.results if getattr(each, "action", None) == "wash"]
 
 

@@ -155,3 +155,24 @@ def test_state_of_a_newer_version_is_refused():
     today, history = before_the_outage()
     with pytest.raises(InputError, match="Upgrade pvwatch"):
         PlantEngine(ROOF, Snapshot(b"\x02" + today[1:], history))
+
+
+def test_power_and_light_in_two_messages_give_the_same_alarms_and_rows():
+    whole = readings(10, factor=lambda day: during(8.4, 8.6, 0)(day) * during(9.4, 9.6, 0.5)(day))
+    halves = [
+        half
+        for each in whole
+        for half in (Reading("roof", each.time, each.power_w), replace(each, power_w=None))
+    ]
+    split, joined = Run({"roof": ROOF}).feed(halves).end(), play(whole)
+    assert [alarm.kind for alarm in split.alarms()] == ["outage", "underperformance"]
+    assert (split.daily, split.alarms()) == (joined.daily, joined.alarms())
+
+
+def test_other_sensors_on_their_own_beat_take_nothing_from_the_energy():
+    air = [
+        Reading("roof", at(0, (minute + 0.5) / 60), pm2_5_ugm3=10.0) for minute in range(0, 1440, 5)
+    ]
+    mixed, apart = play(readings(1), air).daily[0], play(readings(1)).daily[0]
+    assert (mixed.observed_kwh, mixed.coverage) == approx((apart.observed_kwh, apart.coverage))
+    assert mixed.mass_gm2 == approx(play(air).daily[0].mass_gm2)

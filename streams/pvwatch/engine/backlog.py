@@ -13,9 +13,12 @@ from pvwatch.engine.results import Daily
 from pvwatch.engine.score import score
 from pvwatch.engine.state import ClosedDay, History, Today
 from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.records import Rejected
 
 #: Fourteen whole days before the newest reading's, and one more for a change of the clocks.
 AMENDABLE = dt.timedelta(days=15)
+#: Over a year of hourly rain, for a plant whose events run ahead of its readings.
+WAITING_EVENTS = 20_000
 
 
 def settle(plant: Plant, today: Today, history: History) -> list[Daily]:
@@ -64,3 +67,13 @@ def forget(today: Today, history: History, calendar: Calendar, newest: float) ->
     oldest = min(calendar.date_of(newest) - AMENDABLE, today.closed)
     history.days = [closed for closed in history.days if closed.date >= oldest]
     history.agenda = [entry for entry in history.agenda if entry.until > calendar.start(oldest)]
+
+
+def trim(plant: Plant, history: History) -> list[Rejected]:
+    """Set aside the events that lie furthest ahead of the readings, past the limit."""
+    reason = f"over {WAITING_EVENTS:,} events await the plant's readings; send it again after them"
+    local = calendar_of(plant.timezone).local
+    history.agenda, excess = history.agenda[:WAITING_EVENTS], history.agenda[WAITING_EVENTS:]
+    return [
+        Rejected("", None, plant.id, reason, f"{e.kind} {local(e.time)} {e.value}") for e in excess
+    ]

@@ -23,7 +23,7 @@ from pvwatch.engine.profile import site_day
 from pvwatch.engine.report import Condition, daily_row
 from pvwatch.engine.results import Refit, Result
 from pvwatch.engine.score import Score, percentage_error, score
-from pvwatch.engine.state import ClosedDay, History, Today
+from pvwatch.engine.state import ACCEPTING_DAYS, ClosedDay, History, Today
 from pvwatch.engine.window import FIRST_FIT_DAYS, USABLE_COVERAGE, TrainingDay
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
@@ -36,8 +36,6 @@ OBSERVED_SHARE = 0.3
 FAULTY_SHARE = 0.5
 #: A day this far under the fault-free level may be the first of a step, and does not train yet.
 SUSPECT_FACTOR = 0.98
-#: An acknowledgement may come on the day that the loss began, so the next day sets the level too.
-ACCEPTING_DAYS = 2
 MIN_TRAINING_READINGS = 4
 #: A model that has seen fewer days than this has not seen all weathers, and is trusted less.
 MATURE_DAYS = 10

@@ -126,7 +126,7 @@ class Live(Struct, array_like=True):
         if self.power.is_doubtful(power_w, seconds) or not trusted:
             outlook = None
         return progress, Moment(
-            time, seconds, power_w, irradiance if trusted else None, expected_w, outlook, False
+            time, seconds, power_w, irradiance if trusted else None, expected_w, outlook
         )
 
     def _power_w(self, plant: Plant, time: float, reading: Reading) -> float | None:

@@ -25,6 +25,8 @@ from pvwatch.engine.window import Window
 from pvwatch_models.errors import InputError
 
 VERSION = 1
+#: An acknowledgement may come on the day that the loss began, so the next day sets the level too.
+ACCEPTING_DAYS = 2
 
 State = TypeVar("State", bound=Struct)
 
@@ -43,11 +45,14 @@ class Today(Struct):
     entries: list[Entry] = []
     #: Washes, maintenance and acknowledgements that readings have yet to pass.
     ahead: list[Entry] = []
+    newest: float = 0.0
     closed: dt.date | None = None
     #: How many readings and events have come for closed days.
     late: int = 0
     dawn: Dawn = Dawn()
     live: Live = field(default_factory=Live)
+    #: `live` as it was before a reading that lacked power or light, and that reading.
+    half: bytes = b""
     watchers: list[LiveAlarm] = []
     book: Book = field(default_factory=Book)
     #: The last acknowledgement, and how many observed days are still taken as the new normal.

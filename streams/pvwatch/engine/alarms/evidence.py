@@ -20,7 +20,9 @@ class Moment:
     expected_w: float
     #: None while no model can be trusted to say what is normal.
     outlook: Outlook | None
-    maintenance: bool
+    maintenance: bool = False
+    #: The operator has just accepted the plant's present output as normal.
+    accepted: bool = False
 
     @property
     def shortfall_kwh(self) -> float:

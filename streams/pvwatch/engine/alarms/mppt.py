@@ -134,7 +134,7 @@ def _operating_point(plant: Plant, layout: Layout, day: Day) -> Point | None:
     """Return where the array ran while free to track, or None if the day does not show it."""
     light = day.weather.irradiance_wm2
     heat = module_temperature(day.weather, usual_ambient_c=np.nan)
-    volts, amps = (day.rows[name].astype(float) for name in ("dc_voltage_v", "dc_current_a"))
+    volts, amps = day.dc_voltage_v, day.dc_current_a
     volts[volts <= 0] = np.nan
     amps = np.where(np.isnan(amps), day.power_w / volts, amps)
     running = (volts * amps > 0) & ~day.maintenance & ~day.outage

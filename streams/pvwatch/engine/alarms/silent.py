@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pvwatch.engine.alarms.book import Alarms
 from pvwatch.engine.calendar import DAY_S, HOUR_S, calendar_of, spoken
 from pvwatch.engine.day.daylight import SLOTS, Sky, daylight, slot_of
 from pvwatch.telemetry.plant import Plant
@@ -10,7 +11,15 @@ from pvwatch.telemetry.plant import Plant
 LONGEST_S = 200 * DAY_S
 
 
-def is_silent(plant: Plant, sky: Sky, since: float, now: float) -> bool:
+def watch_silence(
+    plant: Plant, sky: Sky, newest: float, heard: float, now: float, alarms: Alarms
+) -> None:
+    """Open `silent` if it is due. The next new reading closes it."""
+    if "silent" not in alarms and _is_silent(plant, sky, max(newest, heard), now):
+        alarms.keep("silent", "silent", float(int(now)), None, _detail(plant, newest))
+
+
+def _is_silent(plant: Plant, sky: Sky, since: float, now: float) -> bool:
     """Return whether `silent_hours` of daylight have passed since the plant was heard."""
     least_s = max(plant.silent_hours * HOUR_S, 2.5 * 60 * plant.interval_minutes)
     if now - since < least_s:
@@ -21,8 +30,8 @@ def is_silent(plant: Plant, sky: Sky, since: float, now: float) -> bool:
     return bool(lit.sum() * slot_s >= least_s)
 
 
-def silent_detail(plant: Plant, newest: float | None) -> str:
-    if newest is None:
+def _detail(plant: Plant, newest: float) -> str:
+    if not newest:
         return f"{plant.id} has never sent a reading. Check its logger, and the id that it sends."
     last = calendar_of(plant.timezone).local(newest)
     return (

@@ -23,9 +23,9 @@ class Underperformance(Struct, tag=NAME):
 
     def watch(self, plant: Plant, moment: Moment, alarms: Alarms) -> None:
         capacity_w, outlook = 1000 * plant.capacity_kw, moment.outlook
-        if outlook is None or moment.maintenance:
-            if NAME not in alarms:
-                self._forget()
+        if moment.accepted or (moment.maintenance and NAME not in alarms):
+            self._forget()
+        if outlook is None or moment.accepted or moment.maintenance:
             return
         # A plant that makes nothing is the outage alarm's business.
         if (

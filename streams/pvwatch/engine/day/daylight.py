@@ -58,7 +58,22 @@ def daylight(plant: Plant, date: dt.date, sky: Sky, today: Mask = USUAL_DAYLIGHT
     return today if usual is None else _moved(usual, sky.clock_h)
 
 
-def clock_offset_h(lit: Mask, seen: Mask, sky: Sky) -> float:
+def lit_minutes(
+    plant: Plant, date: dt.date, times: Array, seconds: Array, is_lit: Mask, sky: Sky
+) -> tuple[Sky, Mask]:
+    """Return the sky with this day in it, and which of the day's minutes are daylight."""
+    calendar = calendar_of(plant.timezone)
+    minutes = np.arange(calendar.start(date) + 30, calendar.end(date), 60)
+    slots, reading = slot_of(calendar.hour(minutes)), np.searchsorted(times, minutes)
+    covered = np.r_[times - seconds, np.inf][reading] < minutes
+    seen = np.bincount(slots, covered, SLOTS) > 0
+    lit = np.bincount(slots, covered & np.r_[is_lit, False][reading], SLOTS) > 0
+    after = sky.after(lit, _clock_offset_h(lit, seen, sky))
+    today = lit | (USUAL_DAYLIGHT & ~seen)
+    return after, daylight(plant, date, Sky(sky.lit, after.clock_h), today)[slots]
+
+
+def _clock_offset_h(lit: Mask, seen: Mask, sky: Sky) -> float:
     """Return how far the logger's clock is ahead today, from when the light came and went."""
     usual = sky.usual()
     if usual is None or len(sky.lit) < 3 or not lit.any() or not usual.any():

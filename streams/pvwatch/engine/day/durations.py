@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pvwatch.engine.day.rows import Rows, was_invalid
 from pvwatch.engine.day.runs import Array, run_total
 
 #: No reading stands for more than an hour, give or take the logger's jitter.
@@ -33,6 +34,21 @@ def durations(times: Array, previous: float | None, nominal_s: float) -> Array:
     if np.mean(np.abs(beats - np.maximum(np.round(beats), 1)) > JITTER) > IRREGULAR_SHARE:
         return np.where(short, gaps, interval)
     return np.where(gaps <= 1.5 * interval, gaps, interval)
+
+
+def durations_of(
+    rows: Rows, names: tuple[str, ...], previous: float | None, nominal_s: float
+) -> Array:
+    """Return the durations of the rows that hold one of these measurements, and NaN elsewhere.
+
+    Each sensor may keep its own beat: a rain record between two of power shortens neither.
+    """
+    held = np.any([np.isfinite(rows[name]) | was_invalid(rows, name) for name in names], axis=0)
+    seconds, spans = np.full(len(rows), np.nan), rows["span_s"][held]
+    seconds[held] = np.where(
+        np.isnan(spans), durations(rows["time"][held], previous, nominal_s), spans
+    )
+    return seconds
 
 
 def live_duration(gap_s: float, gap_before_s: float, before_s: float, nominal_s: float) -> float:

@@ -12,7 +12,7 @@ from msgspec import Struct, field
 from pvwatch.engine.agenda import Entry
 from pvwatch.engine.calendar import HOUR_S, calendar_of
 from pvwatch.engine.day import daylight, rain, sensors, stops
-from pvwatch.engine.day.durations import durations
+from pvwatch.engine.day.durations import durations_of
 from pvwatch.engine.day.meter import Meter, metered_power
 from pvwatch.engine.day.rows import Rows
 from pvwatch.engine.day.runs import Array, Mask
@@ -44,6 +44,8 @@ class Day:
     rows: Rows
     seconds: Array
     power_w: Array
+    dc_voltage_v: Array
+    dc_current_a: Array
     weather: Weather
     #: The seconds of each reading that fall in daylight, and the whole day's.
     daylight_s: Array
@@ -90,8 +92,12 @@ def measure(
     start, end = calendar.start(date), calendar.end(date)
     entries = [entry for entry in agenda if start < entry.time <= end]
     times = rows["time"]
-    seconds = durations(times, before.last_time, 60.0 * plant.interval_minutes)
-    seconds = np.where(np.isnan(rows["span_s"]), seconds, rows["span_s"])
+    beat = before.last_time, 60.0 * plant.interval_minutes
+    seconds = durations_of(rows, ("power_w", "energy_wh"), *beat)
+    for names in (("irradiance_wm2",), MEASUREMENTS):
+        if np.isnan(seconds).any():
+            seconds = np.where(np.isnan(seconds), durations_of(rows, names, *beat), seconds)
+    seconds = np.nan_to_num(seconds, nan=beat[1])
     hour = calendar.hour(times - seconds / 2)
 
     meter = copy(before.meter)
@@ -111,23 +117,18 @@ def measure(
     if rain_mm is not values["rain_mm"]:
         faults["rain_mm"] = "is a running total, not the rain of each interval"
 
-    # Each minute of the day, and the reading that covers it, if any.
-    minutes = np.arange(start + 30, end, 60)
-    slots = daylight.slot_of(calendar.hour(minutes))
-    owner = np.searchsorted(times, minutes)
-    covered = np.r_[times - seconds, np.inf][owner] < minutes
-    is_lit = np.r_[(irradiance > LIT_WM2) | (power_w > 0.02 * capacity_w), False]
-    lit, seen = (
-        np.bincount(slots, each, daylight.SLOTS) > 0 for each in (covered & is_lit[owner], covered)
+    is_lit = (irradiance > LIT_WM2) | (power_w > 0.02 * capacity_w)
+    known = np.isfinite(irradiance) | np.isfinite(power_w)
+    sky, is_day = daylight.lit_minutes(
+        plant, date, times[known], seconds[known], is_lit[known], before.sky
     )
-    sky = before.sky.after(lit, daylight.clock_offset_h(lit, seen, before.sky))
-    so_far = daylight.Sky(before.sky.lit, sky.clock_h)
-    is_day = daylight.daylight(plant, date, so_far, lit | (daylight.USUAL_DAYLIGHT & ~seen))[slots]
+    minutes = np.arange(start + 30, end, 60)
 
     wet = rain.wet_records(times, rain_mm, entries)
     cleanings = rain.cleanings(wet, entries, before.gauge, plant.rain_reset_mm)
-    dust = deposit_gm2(values["pm2_5_ugm3"], values["pm10_ugm3"], seconds, plant.tilt_deg)
-    dust_s = float(seconds[np.isfinite(dust)].sum())
+    air_s = durations_of(rows, sensors.DUST, *beat)
+    dust = deposit_gm2(values["pm2_5_ugm3"], values["pm10_ugm3"], air_s, plant.tilt_deg)
+    dust_s = 0.0 if faults.keys() & sensors.DUST else float(air_s[np.isfinite(dust)].sum())
     rain_known = np.isfinite(rain_mm).any() or any(entry.kind == "rain" for entry in entries)
     maintenance = stops.in_maintenance(times - seconds, times, agenda)
     outage, begun, in_outage = stops.outages(
@@ -138,6 +139,8 @@ def measure(
         date=date,
         rows=rows,
         seconds=seconds,
+        dc_voltage_v=values["dc_voltage_v"],
+        dc_current_a=values["dc_current_a"],
         power_w=power_w,
         weather=Weather(
             hour=(hour - sky.clock_h) % 24,

@@ -21,6 +21,7 @@ NIGHT_OFFSET_WM2 = 50.0
 DARK_WM2, FLOWING_SHARE = 10.0, 0.05
 #: A sensor's fault is worth an alarm when it lasts this long in a day.
 SENSOR_FAULT_S = 2 * HOUR_S
+DUST = ("pm2_5_ugm3", "pm10_ugm3")
 TEMPERATURES = ("ambient_temp_c", "module_temp_c", "inverter_temp_c")
 
 
@@ -89,8 +90,12 @@ def discard_faults(
         stuck = held(values[name], seconds, TEMPERATURE_STUCK_S)
         discard(name, stuck, "is stuck at one value")
         values[name][held(values[name], seconds, TEMPERATURE_DOUBT_S)] = nan
-    for name in ("pm2_5_ugm3", "pm10_ugm3"):
-        # Clean air in whole numbers does hold for hours, and a value in doubt beats none.
+    for name in ("wind_speed_ms", "dc_voltage_v", "dc_current_a"):
+        # These rightly hold at night, in a calm or while the plant clips, but not through a day.
+        stuck = held(values[name], seconds, TEMPERATURE_STUCK_S) & (values[name] > 1)
+        discard(name, stuck, "is stuck at one value")
+    for name in DUST:
+        # Clean air in whole numbers does hold for hours, so the mass still counts a stuck value.
         stuck = held(values[name], seconds, 23 * HOUR_S) & (values[name] > 5)
         if stuck.any():
             lasted[name] = "is stuck at one value"
