@@ -83,7 +83,7 @@ class Closing:
         row = daily_row(plant, day, scored, outlook, condition)
         at_dusk = tracker.dirt if condition.dirt else None
         advice = history.adviser.advise(plant, row, at_dusk, self._forecasts(date))
-        for_site = site_day(plant, day, scored, by_day.loss if by_day else 0.0, drift, acknowledged)
+        for_site = site_day(plant, day, scored, by_day, drift, acknowledged)
         return [result for result in (row, report, advice, for_site) if result is not None]
 
     def _review(self, review: Review) -> None:

@@ -7,13 +7,14 @@ from pvwatch.engine.day.runs import Array, Mask
 from pvwatch.engine.results import SiteDay
 from pvwatch.engine.score import Score
 from pvwatch.telemetry.plant import Plant
+from pvwatch_models.soiling import Dirt
 
 #: An hour is compared when this much of it is known, since its light may be far from even.
 WHOLE_HOUR_S = 3000.0
 
 
 def site_day(
-    plant: Plant, day: Day, score: Score, soiling_loss: float, drift: float, acknowledged: bool
+    plant: Plant, day: Day, score: Score, dirt: Dirt | None, drift: float, acknowledged: bool
 ) -> SiteDay | None:
     """Return the day's running output over capacity, as if clean, and its irradiance as read."""
     if plant.site is None:
@@ -23,6 +24,8 @@ def site_day(
         | score.underperforming
         | np.isnan(day.weather.irradiance_wm2) & (day.power_w > 0)
     )
+    # Only dirt that is fairly sure: on a noisy plant, a small fault can pass for a little more.
+    soiling_loss = max(0.0, dirt.loss - dirt.loss_sd / 2) if dirt else 0.0
     output = day.power_w / (1000 * plant.capacity_kw) / (1 - soiling_loss)
     irradiance = day.weather.irradiance_wm2 * drift
     hours = np.array(
