@@ -5,7 +5,8 @@ import pytest
 
 from pvwatch.availability.fleet import assess_fleet
 from pvwatch.availability.text import fleet_text
-from pvwatch.engine.results import Alarm, Daily
+from pvwatch.availability.waits import waits_h
+from pvwatch.engine.results import Alarm, Daily, Progress
 from pvwatch.sinks.store import WritableStore
 from pvwatch.telemetry.plant import Plant
 from tests.support import pvwatch
@@ -63,3 +64,17 @@ def test_the_table_shows_what_is_unknown_as_a_dash(folder):
     rows = [line.split() for line in fleet_text(assess_fleet(folder)).splitlines()]
     assert ["hill", "92.00", "92.00", "20", "80.0", "50.0", "150.0", "400"] in rows
     assert ["unheard", "itself", "-", "-", "-", "-"] in rows
+
+
+def test_a_failure_waits_for_good_light_and_overnight_counts_from_dawn(tmp_path):
+    plant = Plant(id="a", timezone="UTC", capacity_kw=9, interval_minutes=60, outage_minutes=120)
+    with WritableStore.open(tmp_path) as store:
+        for day in (1, 2):
+            store.put([Daily("a", dt.date(2022, 1, day), coverage=1.0)])
+            for hour, light in enumerate([0.0, 100.0, 500.0, 500.0, 100.0, 0.0], 9):
+                time = dt.datetime(2022, 1, day, hour, tzinfo=dt.UTC)
+                store.put([Progress("a", time, None, None, light, None, None, None, None)])
+        needed, counted = waits_h(store, plant)
+    # Each day's first two starts see both bright hours; the first day's last two wait for the next.
+    waits = [(2.5, 1.5)] * 2 + [(3.5, 2.5)] * 2 + [(4.5, 2.5), (5.5, 2.5)]
+    assert sorted(zip(needed, counted, strict=True)) == waits

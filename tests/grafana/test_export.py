@@ -63,7 +63,7 @@ def test_tables_sort_by_a_column_they_have_and_link_to_the_plant():
     uids = {board["uid"] for board in BOARDS}
     for panel in (p for board in BOARDS for p in board["panels"] if p["type"] == "table"):
         columns = re.findall(r'AS "(.*?)"', panel["targets"][0]["query"])
-        columns += panel["transformations"][0]["options"]["renameByName"].values()
+        columns += panel["transformations"][-1]["options"]["renameByName"].values()
         assert panel["options"]["sortBy"][0]["displayName"] in columns
         assert re.search(r"/d/([\w-]+)\?var-plant=", json.dumps(panel))[1] in uids
 

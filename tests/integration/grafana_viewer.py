@@ -1,6 +1,7 @@
 """What Grafana does with our documents: fills in variables, queries, and evaluates rules."""
 
 import datetime as dt
+import itertools
 import re
 from collections import defaultdict
 from urllib.parse import quote
@@ -29,7 +30,13 @@ class Viewer:
         else:
             amount, unit = re.fullmatch(r"now-(\d+)(\w)", start).groups()
             since = self.now - dt.timedelta(**{{"d": "days", "h": "hours"}[unit]: int(amount)})
-        return [row for t in panel["targets"] for row in self._query(t["query"], since, plant)]
+        first, *others = (self._query(t["query"], since, plant) for t in panel["targets"])
+        if not others or panel["type"] != "table":
+            return list(itertools.chain(first, *others))
+        merged = defaultdict(dict)
+        for row in itertools.chain(first, *others):
+            merged[row["time"], row["plant"]] |= row
+        return list(merged.values())
 
     def firing(self, key):
         """Return the plant or worker of each instance that fires."""

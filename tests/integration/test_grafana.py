@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from pvwatch.engine.plant import PlantEngine
-from pvwatch.engine.results import Refit
+from pvwatch.engine.results import Daily, Refit
 from pvwatch.simulation.folder import write_folder
 from pvwatch.sinks.influx_points import point, result_point
 from pvwatch.telemetry.records import Event
@@ -245,6 +245,14 @@ def test_each_panel_of_the_service_shows_what_the_worker_counted(seen):
     assert min(means) - 1e-9 <= health["refit_seconds"] / health["refits"] <= max(means) + 1e-9
     assert len(values("Newest reading", "Age")) == len(PLANTS)
     assert not titles
+
+
+def test_a_new_plant_is_ranked_by_its_faults_while_its_dirt_is_unknown(rig):
+    row = Daily("healthy", dt.date(2022, 5, 1), observed_kwh=3, fault_lost_kwh=7)
+    rig.influx.write([result_point(row, grafana_fleet.plants()[0].plant)])
+    viewer = Viewer(rig, dt.datetime(2022, 5, 3, tzinfo=dt.UTC))
+    shown = viewer.panel("Fleet", "Plants by energy lost")
+    assert_same(shown, [{"plant": "healthy", "Lost": 7, "Lost to faults": 7, "Made": 3}])
 
 
 def test_the_variable_lists_every_plant(seen):

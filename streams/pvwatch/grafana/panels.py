@@ -38,6 +38,7 @@ KWH, PERCENT, SECONDS, COUNT = "kwatth", "percent", "s", "locale"
 #: Money is in the fleet file's currency, which has no name.
 MONEY = "locale"
 
+_REFS = "ABCDEF"
 _PLANT_LINK = {
     "title": "Open this plant",
     "url": "/d/pvwatch-plant?var-plant=${__value.raw:percentencode}&${__url_time_range}",
@@ -101,13 +102,19 @@ def figure(
     )
 
 
-def listing(title: str, select: Select, *, largest_first: str, time: str = "") -> table.Panel:
-    """Return a table whose plants link to their dashboards. `time` titles the time, to show it."""
+def listing(title: str, *selects: Select, largest_first: str, time: str = "") -> table.Panel:
+    """Return a table whose plants link to their dashboards. `time` titles the time, to show it.
+
+    The rows of several statements are merged where their time and plant agree.
+    """
     names = {"excludeByName": {"Time": not time}, "renameByName": {"Time": time} if time else {}}
     panel = (
         table.Panel()
         .title(title)
-        .with_target(InfluxQL(str(select), result_format="table"))
+        .targets(
+            [InfluxQL(str(each), ref, "table") for ref, each in zip(_REFS, selects, strict=False)]
+        )
+        .with_transformation(DataTransformerConfig(id_val="merge", options={}))
         .with_transformation(DataTransformerConfig(id_val="organize", options=names))
         .sort_by([common.TableSortByFieldState().display_name(largest_first).desc(True)])
         .filterable(True)
@@ -116,7 +123,7 @@ def listing(title: str, select: Select, *, largest_first: str, time: str = "") -
         .span(24)
         .height(9)
     )
-    for column in select.columns:
+    for column in (column for select in selects for column in select.columns):
         if column.unit:
             narrow = {"unit": column.unit, "decimals": 1, "custom.width": 170}
             panel.override_by_name(column.title, _properties(narrow))
@@ -139,7 +146,7 @@ def chart(title: str, unit: str, *selects: Select, alias: str = "$col") -> times
         .span(12)
         .height(9)
     )
-    for ref_id, select in zip("ABCDEF", selects, strict=False):
+    for ref_id, select in zip(_REFS, selects, strict=False):
         panel.with_target(InfluxQL(str(select), ref_id, alias=alias))
         for column in select.columns:
             looks = {f"custom.{key}": value for key, value in _STYLES[column.style].items()}

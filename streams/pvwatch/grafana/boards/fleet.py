@@ -18,24 +18,18 @@ from pvwatch.grafana.panels import KWH, Column, Panel, Select, above, below, fig
 # An alarm stands at the time it opened, so open ones are sought outside the time range too.
 _SILENT = "alarm WHERE open = 1 AND kind = 'silent'"
 _DAYS = "daily WHERE $timeFilter"
-# Two sources, because adding two fields gives nothing where either is unknown.
-_LOSSES = (
-    "(SELECT fault_lost_kwh AS lost, observed_kwh, up_h, outage_h, outage_lost_kwh,"
-    " fault_lost_kwh, soiling_lost_kwh, soiling_loss_pct FROM daily),"
-    " (SELECT soiling_lost_kwh AS lost FROM daily) WHERE $timeFilter GROUP BY plant"
+_BY_PLANT = f"{_DAYS} GROUP BY plant"
+# Two sources, because adding two fields gives nothing where either is unknown. A statement of its
+# own, because InfluxDB would run them again for every other column.
+_LOST = Select(
+    [Column("Lost", "sum(part)", KWH)],
+    "(SELECT sum(fault_lost_kwh) AS part FROM daily),"
+    " (SELECT sum(soiling_lost_kwh) AS part FROM daily) WHERE $timeFilter GROUP BY plant",
 )
 
 
 def panels() -> list[Panel]:
-    ranking = [
-        Column("Lost", "sum(lost)", KWH),
-        LOST_TO_FAULTS,
-        LOST_TO_DIRT,
-        MADE,
-        SOILING,
-        TIME_AVAILABILITY,
-        ENERGY_AVAILABILITY,
-    ]
+    parts = [LOST_TO_FAULTS, LOST_TO_DIRT, MADE, SOILING, TIME_AVAILABILITY, ENERGY_AVAILABILITY]
     return [
         figure(Column("Alarms open", "sum(open)"), "alarm", above(1)),
         figure(Column("Plants silent", "count(open)"), _SILENT, above(1)),
@@ -49,7 +43,7 @@ def panels() -> list[Panel]:
             largest_first="Lost",
             time="Since",
         ),
-        listing("Plants by energy lost", Select(ranking, _LOSSES), largest_first="Lost")
+        listing("Plants by energy lost", _LOST, Select(parts, _BY_PLANT), largest_first="Lost")
         .description(
             "Closed days in the time range. What a peer_deficit or mppt alarm costs stands with"
             " the alarm. Availability leaves out nights, maintenance and missing data."
