@@ -8,12 +8,12 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import fmean
 
 from pvwatch.telemetry.files import read_records
 from pvwatch.telemetry.plant import Plant
 
 ROWS = 100_000
-REPEATS = 3
 FLEET = {"roof": Plant(id="roof", timezone="Europe/Madrid", capacity_kw=10, interval_minutes=1)}
 
 
@@ -35,12 +35,12 @@ def read(path: Path) -> tuple[int, float, float]:
     return count, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
-def measure(path: Path, rows: int) -> tuple[float, float]:
-    """Return the least CPU seconds and peak MB of reading a file, each time in a new process."""
+def measure(path: Path, rows: int, runs: int) -> list[tuple[float, float]]:
+    """Return the CPU seconds and peak MB of each reading of a file, each in a new process."""
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        counts, seconds, megabytes = zip(*pool.map(read, [path] * REPEATS), strict=True)
-    assert set(counts) == {rows}
-    return min(seconds), min(megabytes)
+        results = list(pool.map(read, [path] * runs))
+    assert {count for count, _, _ in results} == {rows}
+    return [(seconds, megabytes) for _, seconds, megabytes in results]
 
 
 def main() -> None:
@@ -49,10 +49,12 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as folder:
         for order, step in (("In time order", 1), ("Newest first", -1)):
-            (short_s, short_mb), (long_s, long_mb) = (
-                measure(write(Path(folder, "roof.csv"), range(rows)[::step]), rows)
-                for rows in (ROWS, 10 * ROWS)
-            )
+            short_file = write(Path(folder, "short.csv"), range(ROWS)[::step])
+            long_file = write(Path(folder, "long.csv"), range(10 * ROWS)[::step])
+            # Short runs stand on both sides of the long one, so that both meet the same noise.
+            before = measure(short_file, ROWS, 5)
+            ((long_s, long_mb),) = measure(long_file, 10 * ROWS, 1)
+            short_s, short_mb = map(fmean, zip(*before, *measure(short_file, ROWS, 5), strict=True))
             for what, short, long, unit, most in (
                 ("time", short_s, long_s, "s", 11),
                 ("peak memory", short_mb, long_mb, "MB", 1.2),
