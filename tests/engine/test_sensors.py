@@ -74,3 +74,12 @@ def test_a_long_steady_rain_is_not_a_running_total():
     result = play(changed(changed(readings(2), 0, 2, rain_mm=0.0), 0.2, 0.7, rain_mm=1.5))
     assert (result.daily[0].rain_mm, result.daily[0].mass_reset) == (36, "rain")
     assert not result.alarms()
+
+
+@pytest.mark.parametrize("darkest_wm2", [0, 1])
+def test_a_stuck_sensor_has_not_recovered_because_the_day_is_short(darkest_wm2):
+    stuck = changed(readings(4), 1, 4, ambient_temp_c=21.0)
+    (alarm,) = play(
+        [r for r in stuck if r.time < at(3, 9) and r.irradiance_wm2 >= darkest_wm2]
+    ).alarms()
+    assert (alarm.opened, alarm.closed) == (at(2, 2), None)

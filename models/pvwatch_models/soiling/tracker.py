@@ -7,7 +7,7 @@
 is the error that a few days of like weather share.
 
 A bank of Kalman filters weighs the explanations. Its rows are kinds of plant: one that does not
-soil, and some that do and differ in how well rain cleans them. Its columns are what happened
+soil, and some that do and differ in pace and in how well rain cleans them. Its columns are what happened
 lately: nothing, or, on one of the last few observed days, an unlogged cleaning, a step or a repair.
 """
 
@@ -25,7 +25,9 @@ LOADING = np.array([1.0, 0.0, -1.0, 0.0, 1.0, 1.0])
 STATES = len(LOADING)
 
 #: For each kind of plant, the rain that removes 63% of its dirt. The first kind has no dirt.
-RAIN_SCALES_MM = np.array([1.0, 1.5, 4.0, 10.0, 30.0])
+RAIN_SCALES_MM = np.array([1.0, 1.5, 4.0, 10.0, 30.0, 6.0])
+#: How common each kind is.
+KINDS = np.array([0.5, 0.1, 0.15, 0.15, 0.09, 0.01])
 SOILS = slice(1, None)
 #: How unlike one another two rains of one size are.
 RAIN_SD = 0.6
@@ -50,6 +52,8 @@ SMALL_STEP_DOUBT = 2.0
 
 #: Soiling rates in the field lie mostly between 0 and 0.3% a day, and change with the season.
 USUAL_RATE, RATE_SD, RATE_DAYS = 0.0013, 0.001, 250.0
+#: Near a quarry, or a field at harvest, it is several times that: the last kind of plant.
+FAST_RATE, FAST_RATE_SD = 0.006, 0.003
 #: Slower dirt than this cannot be told from ageing, and never pays for a wash.
 LOWEST_RATE = 0.0001
 #: The pace at which seasons and ageing move the level, and how long it keeps that pace.
@@ -84,10 +88,11 @@ class SoilingTracker:
         shape = (len(RAIN_SCALES_MM), COLUMNS)
         mean, cov = np.zeros((*shape, STATES)), np.zeros((*shape, STATES, STATES))
         bank = Mixture(np.full(shape, IMPOSSIBLE), mean, cov)
-        bank.log_weight[:, 0] = np.log([0.5, 0.1, 0.15, 0.15, 0.1])
+        bank.log_weight[:, 0] = np.log(KINDS)
         bank.cov[:] = np.diag([0.3**2, DRIFT_SD**2, 0, 0, 0, 0])
         bank.mean[SOILS, :, DIRT], bank.cov[SOILS, :, DIRT, DIRT] = 0.005, 0.01**2
         bank.mean[SOILS, :, RATE], bank.cov[SOILS, :, RATE, RATE] = USUAL_RATE, RATE_SD**2
+        bank.mean[-1, :, RATE], bank.cov[-1, :, RATE, RATE] = FAST_RATE, FAST_RATE_SD**2
         self._bank = bank
         self._dirt_at_dawn = 0.0
 
@@ -104,14 +109,18 @@ class SoilingTracker:
         bank.cov[..., SPELL, SPELL] += (SPELL_SD * noise) ** 2 * (1 - SPELL_PERSISTENCE**2)
         bank.cov[..., DRIFT, DRIFT] += 2 * DRIFT_SD**2 / DRIFT_DAYS
         bank.mean[SOILS, :, RATE] += USUAL_RATE / RATE_DAYS
-        bank.cov[SOILS, :, RATE, RATE] += 2 * RATE_SD**2 / RATE_DAYS
+        rate_sd = np.maximum(RATE_SD, bank.mean[SOILS, :, RATE] / 2)
+        bank.cov[SOILS, :, RATE, RATE] += 2 * rate_sd**2 / RATE_DAYS
         bank.cov[SOILS, :, DIRT, DIRT] += (0.5 * exposure * bank.mean[SOILS, :, RATE]) ** 2
 
         # Any plant may begin to soil, or to answer rain as another kind does.
-        begins = bank[[0] * (len(RAIN_SCALES_MM) - 1), 0].weighted(log(SOILING_BEGINS_CHANCE / 4))
+        begins = bank[[0] * (len(KINDS) - 1), 0].weighted(
+            np.log(2 * SOILING_BEGINS_CHANCE * KINDS[SOILS])
+        )
         begins.mean[:, RATE], begins.cov[:, RATE, RATE] = USUAL_RATE, RATE_SD**2
+        begins.mean[-1, RATE], begins.cov[-1, RATE, RATE] = FAST_RATE, FAST_RATE_SD**2
         changes = bank[SOILS, 0]
-        changes[:] = changes.merged(0).weighted(log(SOILING_BEGINS_CHANCE / 4))
+        changes[:] = changes.merged(0).weighted(log(SOILING_BEGINS_CHANCE / 5))
         bank[SOILS, 0] = either(bank[SOILS, 0], begins, changes)
         self._dirt_at_dawn = float(self._overall().mean[DIRT])
 

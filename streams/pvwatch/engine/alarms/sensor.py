@@ -5,6 +5,7 @@ from msgspec import Struct
 
 from pvwatch.engine.alarms.book import Alarms
 from pvwatch.engine.alarms.evidence import Review
+from pvwatch.engine.day.runs import Array
 from pvwatch.telemetry.plant import Plant
 
 #: A clock that has kept its new time for this many days with data is taken to be right.
@@ -21,11 +22,12 @@ class Sensor(Struct, tag="sensor"):
         day = review.day
         if not len(day.rows):
             return
-        # A sensor that sends nothing has not recovered.
+        # A sensor has not recovered until its values move again.
         mute = {
             name: fault
             for name, fault in self.faults.items()
-            if name != "time" and np.isnan(day.rows[name]).all() and not review.acknowledged
+            if name not in ("time", "rain_mm")
+            and not (_moves(day.rows[name]) or review.acknowledged)
         }
         self.faults = mute | day.sensor_faults
         clock_h = day.after.sky.clock_h
@@ -43,3 +45,7 @@ class Sensor(Struct, tag="sensor"):
                 f"{plant.id}: {found}. Check the sensor, its cable and the logger, not the array."
             )
             alarms.keep("sensor", "sensor", review.time, None, detail)
+
+
+def _moves(values: Array) -> bool:
+    return len(np.unique(values[np.isfinite(values)])) > 1

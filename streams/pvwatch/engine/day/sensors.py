@@ -14,6 +14,7 @@ STUCK_S = 3 * HOUR_S
 #: A temperature that holds is soon not used, but in whole degrees it can hold through a still
 #: night, so only a longer hold is a fault.
 TEMPERATURE_DOUBT_S, TEMPERATURE_STUCK_S = 6 * HOUR_S, 16 * HOUR_S
+WAKING_DAY_S = 10 * HOUR_S
 STUCK_READINGS = 3
 #: A dark pyranometer reads within this of zero; one that holds more is stuck.
 NIGHT_OFFSET_WM2 = 50.0
@@ -86,13 +87,15 @@ def discard_faults(
     discard("power_w", stuck, "is stuck at one value")
     dead = dead_irradiance(values[light], values["power_w"] / capacity_w)
     discard(light, dead, "reads dark while the plant makes power")
+    # A logger that sleeps at night has a shorter day.
+    all_day_s = min(TEMPERATURE_STUCK_S, max(0.99 * float(seconds.sum()), WAKING_DAY_S))
     for name in TEMPERATURES:
-        stuck = held(values[name], seconds, TEMPERATURE_STUCK_S)
+        stuck = held(values[name], seconds, all_day_s)
         discard(name, stuck, "is stuck at one value")
         values[name][held(values[name], seconds, TEMPERATURE_DOUBT_S)] = nan
     for name in ("wind_speed_ms", "dc_voltage_v", "dc_current_a"):
         # These rightly hold at night, in a calm or while the plant clips, but not through a day.
-        stuck = held(values[name], seconds, TEMPERATURE_STUCK_S) & (values[name] > 1)
+        stuck = held(values[name], seconds, all_day_s) & (values[name] > 1)
         discard(name, stuck, "is stuck at one value")
     for name in DUST:
         # Clean air in whole numbers does hold for hours, so the mass still counts a stuck value.
