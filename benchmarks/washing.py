@@ -132,7 +132,8 @@ def main() -> None:
 
     errors = [first_wash_error(seed, rate) for seed in (1, 2, 3) for rate in (0.001, 0.002, 0.003)]
     figures = [
-        ("First wash from the closed form's, worst of 9", max(map(abs, errors)), 0.2),
+        ("First wash from the closed form's, mean of 9 runs", np.abs(errors).mean(), 0.2),
+        ("The worst of them", np.abs(errors).max(), 0.2),
         ("Desert: cost over the best fixed interval", against("desert", "fixed interval"), 0.03),
         ("Seasonal: the same", against("seasonal", "fixed interval"), -0.1),
         ("Rainy: cost over the best simple rule", against("rainy", *SIMPLE_RULES), 0.03),
