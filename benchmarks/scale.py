@@ -10,7 +10,7 @@ import datetime as dt
 import subprocess
 import sys
 import time
-from functools import cache
+from collections import namedtuple
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ from tests.integration.rig import wait_for
 WARM_DAYS = 35
 PLANTS_A_SITE = 20
 INTERVAL_S = 600
+A_DAY = 86_400 // INTERVAL_S
 LATENCY_S = 45
 #: Growth from the first year to the third that still counts as flat.
 FLAT = 1.05
@@ -42,31 +43,35 @@ KEYS = (
 )
 
 
+Warmed = namedtuple("Warmed", "plant snapshot day closing")
+
+
 def simulated(days, interval_minutes=10):
-    sky = Weather(
-        "desert", days=days, seed=1, interval_minutes=interval_minutes, start=dt.date(2021, 11, 15)
-    )
+    start = dt.date.today() - dt.timedelta(days + 2)
+    sky = Weather("desert", days=days, seed=1, interval_minutes=interval_minutes, start=start)
     plant = SimulatedPlant("p0", sky, capacity_kw=100, price_per_kwh=0.12, wash_cost=80)
     return plant.plant, [record for record in plant.records() if isinstance(record, Reading)]
 
 
-@cache
+def moved_to_last_night(plant, readings):
+    """Move a plant to where its last day is just due to close, so that ticks find it live."""
+    now, last = dt.datetime.now(dt.UTC), readings[-1].time
+    hours = (1 - now.hour + 12) % 24 - 12
+    zone = dt.timezone(dt.timedelta(hours=hours))
+    days = now.astimezone(zone).date() - last.date()
+    longitude = plant.longitude + 15 * (hours - last.utcoffset().total_seconds() / 3600)
+    plant = replace(plant, timezone=f"Etc/GMT{-hours:+d}", longitude=(longitude + 180) % 360 - 180)
+    return plant, [replace(r, time=r.time.replace(tzinfo=zone) + days) for r in readings]
+
+
 def warmed():
-    """Return a plant, its state at dawn, and its readings from then until one closes the day."""
-    plant, readings = simulated(WARM_DAYS + 2)
-    engine, day = PlantEngine(plant), []
-    for reading in readings:
-        if reading.time.date() < readings[0].time.date() + dt.timedelta(WARM_DAYS) or (
-            not day and not reading.power_w
-        ):
-            engine.apply(reading)
-            dawn = engine.snapshot()
-            continue
-        day.append(reading)
-        if engine.is_slow(reading):
-            return plant, dawn, day
+    """Return a plant, its state at 02:00, and its next 24 hours, which end by closing a day."""
+    plant, readings = simulated(WARM_DAYS + 1)
+    plant, readings = moved_to_last_night(plant, readings[: WARM_DAYS * A_DAY + 12])
+    engine = PlantEngine(plant)
+    for reading in readings[:-A_DAY]:
         engine.apply(reading)
-    raise AssertionError("the day never closed")
+    return Warmed(plant, engine.snapshot(), readings[-A_DAY:-1], readings[-1])
 
 
 def write_fleet(rig, plant, count):
@@ -77,14 +82,13 @@ def write_fleet(rig, plant, count):
 
 
 @contextlib.contextmanager
-def warm_fleet(count, already=()):
+def warm_fleet(warm, count, already=()):
     """Yield a rig, and a function that starts its worker with the default settings."""
-    plant, dawn, _ = warmed()
-    engine = PlantEngine(plant, dawn)
+    engine = PlantEngine(warm.plant, warm.snapshot)
     for reading in already:
         engine.apply(reading)
     with private_rig(partitions=8) as rig:
-        fleet = write_fleet(rig, plant, count)
+        fleet = write_fleet(rig, warm.plant, count)
         rig.seed([f"p{n}" for n in range(count)], engine.snapshot(), dt.datetime.now(dt.UTC))
         for setting in ("TICK_SECONDS", "SESSION_SECONDS", "JOBS"):
             del rig.environment[f"PVWATCH_{setting}"]
@@ -96,10 +100,10 @@ def for_fleet(readings, plants):
 
 
 def rate(plants):
-    count, readings = plants // 10, warmed()[2][:-1]
-    total = count * len(readings)
-    with warm_fleet(count) as (rig, start):
-        flood(rig, for_fleet(readings, range(count)))
+    count, warm = plants // 10, warmed()
+    total = count * len(warm.day)
+    with warm_fleet(warm, count) as (rig, start):
+        flood(rig, for_fleet(warm.day, range(count)))
         script = Path(__file__).with_name("bare_faust.py")
         peer = [
             sys.executable,
@@ -124,9 +128,9 @@ def rate(plants):
 
 def one_day(count):
     """Return the seconds, peak KB and seconds a refit, for a logger that sleeps at night."""
-    *day, closing = warmed()[2]
-    readings = [*(reading for reading in day if reading.power_w), closing]
-    with warm_fleet(count) as (rig, start):
+    warm = warmed()
+    readings = [*(reading for reading in warm.day if reading.power_w), warm.closing]
+    with warm_fleet(warm, count) as (rig, start):
         flood(rig, for_fleet(readings, range(count)))
         worker, started = start(), time.monotonic()
         rig.drain(timeout_s=3600)
@@ -186,16 +190,16 @@ def delays_s(rig, reading, count, per_s):
 
 
 def latency(plants):
-    *day, closing = warmed()[2]
-    per_s, lit = plants / INTERVAL_S, [reading for reading in day if reading.power_w]
+    warm = warmed()
+    per_s, lit = plants / INTERVAL_S, [reading for reading in warm.day if reading.power_w]
     count = int(per_s * LATENCY_S)
-    with warm_fleet(plants, already=lit[:-2]) as (rig, start):
+    with warm_fleet(warm, plants, already=lit[:-2]) as (rig, start):
         worker, burst_started = start(), time.monotonic()
         flood(rig, for_fleet(lit[-2:-1], range(plants)))
         wait_for(lambda: worker.health()["records"] >= plants, "the burst")
         burst_s = time.monotonic() - burst_started
         by_day = np.percentile(delays_s(rig, lit[-1], count, per_s), 99)
-        at_night = np.percentile(delays_s(rig, closing, count, per_s), 99)
+        at_night = np.percentile(delays_s(rig, warm.closing, count, per_s), 99)
     measure = f"Reading to point at {per_s:.1f} a second, 99th percentile"
     yield f"{measure}, by day", f"{by_day:.2f} s", "within 5 s", by_day <= 5
     yield f"{measure}, when each reading brings a refit", f"{at_night:.2f} s", "", None

@@ -5,7 +5,8 @@ import contextlib
 
 from pvwatch.agents.wire import Incoming
 
-BATCH_MESSAGES = 4000
+#: At midnight each message may bring a refit, and a batch should still end within seconds.
+BATCH_MESSAGES = 500
 BATCH_BYTES = 8 << 20
 #: How long a batch may take to fill: the least delay of a result, and the cost of a quiet stream.
 LINGER_S = 0.25

@@ -26,6 +26,8 @@ CHECKPOINT_PAUSE_RATIO = 15
 CHECKPOINT_PAUSE_S = (1, 60)
 #: Checkpoints awaited together, which bounds the memory for their copies.
 STORED_AT_ONCE = 250
+#: At night every tick may close a day, so ticks take turns with the readings.
+TICKS_AT_ONCE = 200
 MEASURE_S = 5
 
 
@@ -43,6 +45,7 @@ class Processor:
         self._reached: dict[Part, int] = {}
         self._ends: dict[Part, int] = {}
         self._caught_up: set[int] = set()
+        self._unticked: list[str] = []
         self._due_checkpoint = self._due_measure = self._due_tick = 0.0
 
     async def run(self) -> None:
@@ -58,8 +61,7 @@ class Processor:
             await self._apply(batch)
             if time.monotonic() >= self._due_measure:
                 await self._measure(idle=not batch)
-            if time.monotonic() >= self._due_tick and self._caught_up:
-                await self._tick()
+            await self._tick()
             if time.monotonic() >= self._due_checkpoint:
                 await self._checkpoint()
             self._context.health.progressed()
@@ -95,8 +97,14 @@ class Processor:
         self._due_checkpoint = time.monotonic() + min(max(pause_s, shortest), longest)
 
     async def _tick(self) -> None:
-        self._due_tick = time.monotonic() + self._context.tick_s
-        await self._write(await self._router.tick(self._plants_in(self._caught_up)))
+        if not self._unticked and self._caught_up and time.monotonic() >= self._due_tick:
+            self._due_tick = time.monotonic() + self._context.tick_s
+            self._unticked = [plant.id for plant in self._plants_in(self._caught_up)]
+        turn, self._unticked = self._unticked[:TICKS_AT_ONCE], self._unticked[TICKS_AT_ONCE:]
+        if not turn:
+            return
+        fleet = self._context.fleet.plants
+        await self._write(await self._router.tick([fleet[id] for id in turn if id in fleet]))
         if self._router.owes_alarms():
             await self._checkpoint()
             await self._write(self._router.take_owed())

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import ctypes
 import datetime as dt
 import logging
 import signal
@@ -46,6 +47,7 @@ class WorkerSettings:
 
 def run(settings: WorkerSettings) -> None:
     """Work until SIGTERM or SIGINT. Servers must answer at the start; later, it waits for them."""
+    _share_one_heap()
     fleet, health, influx = FleetFile(settings.fleet), Health(), Influx(settings.influx)
     port = endpoints.serve(health, settings.http_host, settings.http_port).server_port
     name = settings.name or f"{socket.gethostname()}:{port}"
@@ -64,6 +66,17 @@ def run(settings: WorkerSettings) -> None:
 
     asyncio.run(main())
     log.info("Stopped")
+
+
+def _share_one_heap() -> None:
+    """Keep glibc from giving each thread a heap of its own.
+
+    A plant's history arrives on the Kafka thread, is decoded on the main one and is renewed on the
+    pool's. With a heap each, all three would keep room for the whole fleet.
+    """
+    m_arena_max = -8
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).mallopt(m_arena_max, 1)
 
 
 async def _work(agents: Agents, context: Context, name: str) -> None:

@@ -77,7 +77,7 @@ class Refusal:
 class Influx:
     def __init__(self, settings: InfluxSettings) -> None:
         self.settings = settings
-        self._client: Any = InfluxDBClient(
+        self._client = InfluxDBClient(
             settings.url.rstrip("/"),
             token=settings.token or "",
             org=settings.org,
@@ -85,11 +85,12 @@ class Influx:
             ssl_ca_cert=settings.ca_file and str(settings.ca_file),
             retries=False,
         )
+        self._http: Any = self._client.api_client
         if settings.api == "v1" and ":" in (settings.token or ""):
             # Before 1.8, InfluxDB knows no Token scheme.
             basic = base64.b64encode(str(settings.token).encode()).decode()
-            self._client.api_client.set_default_header("Authorization", f"Basic {basic}")
-        self._writer = self._client.write_api(write_options=SYNCHRONOUS)
+            self._http.set_default_header("Authorization", f"Basic {basic}")
+        self._writer: Any = self._client.write_api(write_options=SYNCHRONOUS)
         self._told_of_stale_fields = False
 
     def write(self, points: Sequence[Point]) -> list[Refusal]:
@@ -180,7 +181,7 @@ class Influx:
 
     def _post(self, path: str, **request: Any) -> bytes:
         with _explained(self.settings.url):
-            response = self._client.api_client.call_api(
+            response = self._http.call_api(
                 path, "POST", _preload_content=False, _return_http_data_only=True, **request
             )
             return bytes(response.data)
