@@ -72,6 +72,7 @@ def test_a_step_down_is_a_fault_and_not_dirt(factor, days):
 def test_a_lasting_step_becomes_the_level_after_a_week_and_a_later_fault_still_shows():
     result = play(readings(40, factor=lambda day: 0.85 ** ((day >= 15) + (day >= 32))))
     assert [row.error_pct for row in result.daily[15:22]] == approx([-15] * 7, abs=1.5)
+    assert [row.nlme_error_pct for row in result.daily[15:22]] == approx([-15] * 7, abs=2)
     assert [row.error_pct for row in result.daily[22:32]] == approx([0] * 10, abs=2)
     assert [row.nlme_error_pct for row in result.daily[22:32]] == approx([0] * 10, abs=4)
     first, second = result.alarms()

@@ -176,3 +176,9 @@ def test_other_sensors_on_their_own_beat_take_nothing_from_the_energy():
     mixed, apart = play(readings(1), air).daily[0], play(readings(1)).daily[0]
     assert (mixed.observed_kwh, mixed.coverage) == approx((apart.observed_kwh, apart.coverage))
     assert mixed.mass_gm2 == approx(play(air).daily[0].mass_gm2)
+
+
+def test_a_day_stays_open_for_the_allowed_lateness():
+    result = Run({"roof": ROOF}).feed(r for r in readings(2) if r.time < at(1, 2))
+    assert not result.daily
+    assert len(result.feed([Reading("roof", at(1, 2), 0.0)]).daily) == 1

@@ -3,10 +3,13 @@ from msgspec.structs import replace
 from pytest import approx
 
 from pvwatch.engine import closing, nlme
+from pvwatch.engine.advice import Adviser
 from pvwatch.engine.plant import PlantEngine
-from pvwatch.telemetry.records import Reading
+from pvwatch.engine.predictors.physical import PhysicalPredictor
+from pvwatch.engine.state import History, decode
+from pvwatch.telemetry.records import Event, Reading
 from pvwatch_models.errors import FitError
-from tests.engine.roof import ROOF, changed, during, event, play, readings
+from tests.engine.roof import ROOF, at, changed, during, event, play, readings
 
 
 def predictions(row):
@@ -79,6 +82,7 @@ def test_dirt_is_followed_to_half_the_output_without_an_alarm():
     hourly = replace(ROOF, interval_minutes=60)
     result = play(readings(167, hourly, lambda day: 1 - 0.003 * day), plant=hourly)
     assert result.daily[-1].soiling_loss_pct == approx(50, abs=2.5)
+    assert result.daily[-1].soiling_lost_kwh == approx(result.daily[-1].observed_kwh, rel=0.1)
     assert not result.alarms()
 
 
@@ -105,3 +109,19 @@ def test_the_state_stays_under_150_kb_with_every_sensor_every_minute():
             largest = max(largest, sum(map(len, engine.snapshot())))
         engine.apply(reading)
     assert 50_000 < largest < 150_000
+
+
+def test_the_reference_keeps_its_level_when_the_plant_loses_its_own():
+    engine = play(readings(9)).engines["roof"]
+    sample = decode(engine.snapshot().history, History).window.sample()
+    first = PhysicalPredictor.fit(sample, None)
+    sample.power *= 0.9
+    second = PhysicalPredictor.fit(sample, first)
+    assert second.power(sample.weather, 1.0) == approx(first.power(sample.weather, 1.0), rel=1e-3)
+
+
+def test_advice_hears_a_forecast_from_the_day_it_is_issued_until_its_day_comes(monkeypatch):
+    heard = []
+    monkeypatch.setattr(Adviser, "advise", lambda *given: heard.append(len(given[-1])))
+    play(readings(6), [Event("roof", at(2, 1), "rain_forecast", 20.0, at(4).date())])
+    assert heard == [0, 0, 1, 1, 0, 0]

@@ -40,6 +40,7 @@ def test_the_order_in_which_plants_report_does_not_matter():
         engine = SiteEngine(list(FLEET.values()), state)
         results, state = engine.apply(day) + engine.apply(day), engine.snapshot()
         alarms |= {each.opened: each for each in results if isinstance(each, Alarm)}
+    assert alarms
     assert list(alarms.values()) == weak_from_the_start().alarms()
 
 

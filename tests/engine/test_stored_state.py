@@ -1,4 +1,4 @@
-"""States that a released version stored. Never write these samples anew: add one for each version."""
+"""States that a released version stored. Never write these anew: add one for each version."""
 
 from pathlib import Path
 

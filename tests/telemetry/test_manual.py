@@ -57,7 +57,7 @@ def test_the_mapping_example_joins_inverters_and_their_weather(desk):
 def test_the_papers_files_run_by_the_commands_given(data, tmp_path):
     shutil.copytree(data / "campo-grande/as-published", tmp_path / "Solar2/tables")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    _clone, rest = block(YOUR_DATA, "sh paper").split("\n", 1)
+    _clone, rest = block((ROOT / "README.md").read_text("utf-8"), "sh paper").split("\n", 1)
     run(rest, tmp_path)
     assert "2019-10-24,54.14" in (tmp_path / "paper-results/daily.csv").read_text()
 

@@ -7,8 +7,9 @@
 is the error that a few days of like weather share.
 
 A bank of Kalman filters weighs the explanations. Its rows are kinds of plant: one that does not
-soil, and some that do and differ in pace and in how well rain cleans them. Its columns are what happened
-lately: nothing, or, on one of the last few observed days, an unlogged cleaning, a step or a repair.
+soil, and some that do and differ in pace and in how well rain cleans them. Its columns are what
+happened lately: nothing, or, on one of the last few observed days, an unlogged cleaning, a step or
+a repair.
 """
 
 from dataclasses import dataclass

@@ -1,13 +1,27 @@
 """The entry point: gathers the commands, and turns our errors into one line and an exit status."""
 
-import importlib
 import io
-import pkgutil
 import sys
 
 import typer
 
-import pvwatch.cli
+from pvwatch.cli import (
+    availability,
+    backtest,
+    demo,
+    event,
+    fit,
+    grafana,
+    inspect,
+    module,
+    publish,
+    replay,
+    schedule,
+    serve,
+    simulate,
+    status,
+    worker,
+)
 from pvwatch_models.errors import InputError, PvwatchError
 
 app = typer.Typer(
@@ -17,16 +31,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in pkgutil.iter_modules(pvwatch.cli.__path__):
-    if module.name != "main":
-        commands = getattr(importlib.import_module(f"pvwatch.cli.{module.name}"), "app", None)
-        if commands is not None:
-            app.add_typer(commands)
-
-
-@app.callback()
-def _root() -> None:
-    pass
+# In the order of the help: files first, then the live service, then the models.
+for command in (
+    demo,
+    inspect,
+    replay,
+    serve,
+    schedule,
+    backtest,
+    publish,
+    worker,
+    event,
+    status,
+    grafana,
+    simulate,
+    fit,
+    availability,
+    module,
+):
+    app.add_typer(command.app)
 
 
 def main() -> None:

@@ -77,7 +77,7 @@ class Sample:
 
     def by_day(self, values: Array) -> Array:
         """Return each day's integral of `values`, in hours."""
-        return np.bincount(self.day, values * self.seconds).astype(float) / HOUR_S
+        return np.asarray(np.bincount(self.day, values * self.seconds) / HOUR_S, dtype=float)
 
 
 class Window(Struct):
