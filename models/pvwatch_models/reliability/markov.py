@@ -14,8 +14,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.integrate import solve_ivp
-from scipy.sparse.linalg import expm_multiply, splu
+from scipy.sparse.linalg import SuperLU, expm_multiply, splu
 from scipy.special import expit, logsumexp
 
 from pvwatch_models.errors import InputError
@@ -29,8 +28,14 @@ from pvwatch_models.reliability.checks import (
 
 #: The factors of a larger chain fill in until they take minutes and gigabytes.
 MAX_STATES = 30_000
-#: The matrix exponential costs in proportion to the jumps it spans; past this, implicit steps win.
-MAX_EXPLICIT_JUMPS = 20_000
+#: The matrix exponential costs as much as the jumps it spans; after these, implicit steps win.
+EXPLICIT_STRIDES, STRIDE_JUMPS = 20, 250
+#: A chain this near its steady state has arrived.
+SETTLED = 1e-10
+#: Past this, rounding swamps the slow changes.
+MAX_JUMPS = 1e14
+#: By the number of steps. They cancel the errors of first and second order, and leave about 1e-7.
+RICHARDSON_WEIGHTS = {64: 1 / 3, 128: -2, 256: 8 / 3}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,19 +195,34 @@ def _likeliest_failures(part: Subsystem) -> int:
     return int(np.sum(working * part.failure_rate_per_h > part.repair_rate_per_h))
 
 
-def _solve(matrix: sparse.sparray, sides: Floats) -> Floats:
+def _factors(matrix: sparse.sparray) -> SuperLU:
     # Pivoting would undo the fill-reducing order, and a dominant diagonal needs none.
-    factors = splu(
+    return splu(
         matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
     )
-    return np.asarray(factors.solve(sides))
+
+
+def _solve(matrix: sparse.sparray, sides: Floats) -> Floats:
+    return np.asarray(_factors(matrix).solve(sides))
 
 
 def _advance(flow: sparse.sparray, gap: Floats, step_h: float) -> Floats:
-    explicit_h = MAX_EXPLICIT_JUMPS / -flow.diagonal().min()
-    if step_h <= explicit_h:
-        return np.asarray(expm_multiply(flow * step_h, gap))
-    steps = solve_ivp(
-        lambda _, y: flow @ y, (0, step_h), gap, "BDF", [step_h], jac=flow, rtol=1e-8, atol=1e-11
-    )
-    return np.asarray(steps.y[:, -1])
+    fastest_per_h = -flow.diagonal().min()
+    for _ in range(EXPLICIT_STRIDES):
+        stride_h = min(step_h, STRIDE_JUMPS / fastest_per_h)
+        gap, step_h = expm_multiply(flow * stride_h, gap), step_h - stride_h
+        if step_h == 0 or np.abs(gap).sum() < SETTLED:
+            return gap
+    if step_h * fastest_per_h > MAX_JUMPS:
+        raise InputError(
+            f"{step_h:g} hours is over {MAX_JUMPS:g} times the system's quickest event. Ask for"
+            " shorter times, or slow its fastest rate."
+        )
+    # Backward Euler, extrapolated: stable and of fixed cost, where an adaptive solver would crawl.
+    result = np.zeros_like(gap)
+    for steps, weight in RICHARDSON_WEIGHTS.items():
+        factors, stepped = _factors(sparse.eye_array(len(gap)) - flow * (step_h / steps)), gap
+        for _ in range(steps):
+            stepped = factors.solve(stepped)
+        result += weight * stepped
+    return result

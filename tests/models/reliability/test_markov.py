@@ -62,7 +62,7 @@ def test_one_unit_follows_the_textbook_curve_at_any_times_in_any_order():
 
 
 def test_a_slow_repair_beside_an_instant_one_is_followed_over_years():
-    system = MarkovSystem([part("transformer", 1e-4, 1e-3), part("relay", 1e-6, 1e4)])
+    system = MarkovSystem([part("transformer", 1e-4, 1e-3), part("relay", 1e-6, 1e6, 3, 1)])
     expected = (1e-3 + 1e-4 * math.exp(-1.1)) / 1.1e-3
     assert system.availability_at(1000) == pytest.approx(expected, abs=1e-6)
 
