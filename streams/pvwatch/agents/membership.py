@@ -34,7 +34,7 @@ class _Consumer(driver.Consumer):
             while not (self.should_stop or fetcher.should_stop):
                 messages = [message async for _, message in self.getmany(timeout=1.0)]
                 await self.wait_first(self._deliver(messages), self.suspend_flow.wait())
-        except ConsumerStoppedError:
+        except (ConsumerStoppedError, asyncio.CancelledError):
             if not self.app.should_stop:
                 raise
 
