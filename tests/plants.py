@@ -80,7 +80,7 @@ class Run:
             elif isinstance(result, Alarm):
                 self._alarms[result.opened, result.plant, result.kind] = result
             elif isinstance(result, Withdrawn):
-                del self._alarms[result.alarm.opened, result.alarm.plant, result.alarm.kind]
+                self._alarms.pop((result.alarm.opened, result.alarm.plant, result.alarm.kind), None)
             elif isinstance(result, SiteDay):
                 self._take(self.sites[result.site].apply(result))
             elif isinstance(result, Event):

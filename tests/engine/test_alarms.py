@@ -55,7 +55,7 @@ def test_the_papers_rule_is_a_setting(factor, opened):
     assert [alarm.opened for alarm in result.alarms("underperformance")] == opened
 
 
-@pytest.mark.parametrize(("factor", "days"), [(0.9, 2), (0.95, 5)])
+@pytest.mark.parametrize(("factor", "days"), [(0.9, 2), (0.95, 5), (0.8, 2)])
 def test_a_step_down_is_a_fault_and_not_dirt(factor, days):
     step = during(20, 32, factor)
     result = play(readings(38, factor=step), plant=replace(ROOF, price_per_kwh=0.2, wash_cost=20))
@@ -63,7 +63,7 @@ def test_a_step_down_is_a_fault_and_not_dirt(factor, days):
     assert alarm.kind == "sustained_loss"
     assert at(21) < alarm.opened <= at(20 + days, 2)
     assert at(33) < alarm.closed <= at(35, 2)
-    assert alarm.lost_kwh == approx(lost_kwh(38, step), rel=0.2)
+    assert alarm.lost_kwh == approx(lost_kwh(38, step), rel=0.15)
     dirt = [row.soiling_loss_pct for row in play(readings(38)).daily[20:]]
     assert [row.soiling_loss_pct for row in result.daily[20:]] == approx(dirt, abs=1.2)
     assert not [each for each in result.results if getattr(each, "action", None) == "wash"]
@@ -72,7 +72,7 @@ def test_a_step_down_is_a_fault_and_not_dirt(factor, days):
 def test_a_lasting_step_becomes_the_level_after_a_week_and_a_later_fault_still_shows():
     result = play(readings(40, factor=lambda day: 0.85 ** ((day >= 15) + (day >= 32))))
     assert [row.error_pct for row in result.daily[15:22]] == approx([-15] * 7, abs=1.5)
-    assert [row.nlme_error_pct for row in result.daily[15:22]] == approx([-15] * 7, abs=2)
+    assert len({each.nlme_coefficients["alpha0"] for each in result.refits[14:21]}) == 1
     assert [row.error_pct for row in result.daily[22:32]] == approx([0] * 10, abs=2)
     assert [row.nlme_error_pct for row in result.daily[22:32]] == approx([0] * 10, abs=4)
     first, second = result.alarms()
@@ -126,3 +126,34 @@ def test_silence_counts_daylight_only_and_ends_with_the_next_reading():
 def test_an_old_history_that_is_still_arriving_or_has_ended_is_not_silent():
     result = Run({"roof": ROOF}).feed(readings(2)).feed([tick(400, 12, at(400, 11.9))])
     assert not result.end().feed([tick(402, 12, at(400, 12))]).alarms()
+
+
+@pytest.mark.parametrize(("start", "end"), [(10, 11), (10.45, 10.7)])
+def test_a_plant_derated_to_a_flat_level_underperforms(start, end):
+    records = changed(readings(12), start, end, power_w=lambda r: min(r.power_w, 2000.0))
+    assert [alarm.kind for alarm in play(records).alarms()] == ["underperformance"]
+
+
+def test_a_large_step_opens_as_soon_as_a_small_one_and_keeps_its_size_when_repaired():
+    half = during(15, 19, 0.5)
+    (alarm,) = play(readings(22, factor=half)).alarms("sustained_loss")
+    assert (alarm.opened, alarm.lost_kwh) == (at(17, 2), approx(lost_kwh(22, half), rel=0.05))
+    assert "50% less" in alarm.detail
+
+
+def test_a_loss_acknowledged_on_its_first_day_stays_closed_and_a_new_one_opens():
+    factor = lambda day: during(12.4, 99, 0.6)(day) * during(13.4, 13.6, 0.5)(day)  # noqa: E731
+    result = play(readings(17, factor=factor), [event("acknowledge", 12, 14)])
+    assert [alarm.opened for alarm in result.alarms()] == [at(12, 11), at(13, 11)]
+    assert max(abs(row.error_pct) for row in result.daily[14:]) < 3
+
+
+def test_a_step_that_begins_at_noon_opens_once_at_its_full_size():
+    (alarm,) = play(readings(28, factor=during(18.5, 99, 0.9))).alarms()
+    assert "10% less" in alarm.detail or "9% less" in alarm.detail
+
+
+def test_a_repair_after_an_acknowledged_loss_is_believed():
+    result = play(readings(27, factor=during(12, 21, 0.6)), [event("acknowledge", 14, 9)])
+    assert not result.alarms("sensor")
+    assert abs(result.daily[-1].error_pct) < 3

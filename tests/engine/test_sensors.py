@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from tests.engine.roof import at, changed, play, readings
+from tests.engine.roof import at, changed, during, play, readings
 
 FAULTS = {
     "irradiance_wm2 is stuck": {"irradiance_wm2": 640.0},
@@ -83,3 +83,65 @@ def test_a_stuck_sensor_has_not_recovered_because_the_day_is_short(darkest_wm2):
         [r for r in stuck if r.time < at(3, 9) and r.irradiance_wm2 >= darkest_wm2]
     ).alarms()
     assert (alarm.opened, alarm.closed) == (at(2, 2), None)
+
+
+@pytest.mark.parametrize("watts", [100.0, 1500.0])
+def test_an_alarm_that_a_frozen_meter_raised_is_withdrawn_at_the_days_close(watts):
+    result = play(changed(readings(14), 10.3, 12, power_w=watts))
+    assert [alarm.kind for alarm in result.alarms()] == ["sensor"]
+
+
+def test_an_open_circuit_module_temperature_is_no_plant_fault():
+    records = changed(
+        readings(15), 0, 15, module_temp_c=lambda r: r.ambient_temp_c + 0.03 * r.irradiance_wm2
+    )
+    result = play(changed(records, 10.4, 13, module_temp_c=-49.0))
+    assert [alarm.kind for alarm in result.alarms()] == ["sensor"]
+
+
+@pytest.mark.parametrize("share", [0.7, 0.1])
+def test_a_pyranometer_that_reads_far_too_low_sets_no_new_level(share):
+    result = play(changed(readings(20), 12, 16, irradiance_wm2=lambda r: r.irradiance_wm2 * share))
+    assert [(alarm.kind, alarm.closed) for alarm in result.alarms()] == [("sensor", at(17, 2))]
+    assert max(abs(row.error_pct) for row in result.daily[16:]) < 2
+
+
+def counted(records, step_wh=0.001):
+    total = 1e6
+    return [
+        replace(r, power_w=None, energy_wh=(total := total + r.power_w / 2) // step_wh * step_wh)
+        for r in records
+    ]
+
+
+def test_a_counter_that_freezes_and_catches_up_loses_nothing_and_is_no_outage():
+    records = counted(readings(3))
+    frozen = next(r.energy_wh for r in records if r.time == at(2, 9))
+    result = play(changed(records, 2 + 9 / 24, 2.6, energy_wh=frozen))
+    assert result.daily[-1].observed_kwh == approx(play(records).daily[-1].observed_kwh)
+    assert not result.alarms()
+
+
+def test_a_counter_in_coarse_steps_gives_sound_predictions_and_only_the_real_outage():
+    result = play(counted(readings(14, factor=during(12.3, 12.7, 0)), 2000))
+    assert [(alarm.kind, alarm.opened.date()) for alarm in result.alarms()] == [
+        ("outage", at(12).date())
+    ]
+    assert max(abs(row.error_pct) for row in result.daily[7:12]) < 6
+
+
+@pytest.mark.parametrize(("offset", "kinds"), [(80, ["sensor"]), (-25, [])])
+def test_an_offset_that_appears_is_no_plant_fault(offset, kinds):
+    result = play(changed(readings(16), 10, 16, irradiance_wm2=lambda r: r.irradiance_wm2 + offset))
+    assert [alarm.kind for alarm in result.alarms()] == kinds
+    assert max(abs(row.error_pct) for row in result.daily[10:]) < 2
+
+
+def test_irradiance_that_sticks_high_at_night_leaves_no_outage():
+    result = play(changed(readings(4), 1.9, 2.2, irradiance_wm2=900.0))
+    assert {alarm.kind for alarm in result.alarms()} == {"sensor"}
+
+
+def test_a_clock_set_to_a_far_zone_is_found():
+    early = changed(readings(9), 6, 9, time=lambda r: r.time + dt.timedelta(hours=9))
+    assert "jumped +9 h" in play(early).alarms()[0].detail

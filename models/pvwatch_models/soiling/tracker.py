@@ -155,7 +155,7 @@ class SoilingTracker:
             raise InputError("performance and sd must be above 0; leave out a day with no output")
         smallest = -log(1 - smallest_step)
         surprise = abs(log(performance / self.fault_free_performance))
-        self._branch(fault, smallest)
+        self._branch(fault, smallest, max(STEP_SD, 0.7 * surprise))
         value, bank = log(performance), self._bank
         usual = bank.observed(LOADING, value, sd**2)
         # An outlier may be of any size, so its spread grows with the surprise.
@@ -223,7 +223,7 @@ class SoilingTracker:
     def _overall(self) -> Mixture:
         return self._bank.merged(0).merged(0)
 
-    def _branch(self, fault: float, smallest: float) -> None:
+    def _branch(self, fault: float, smallest: float, step_sd: float) -> None:
         """Age each change by a day, let the oldest join "nothing lately", and add today's."""
         bank = self._bank
         # Left alone, small steps would explain anything, and let the level wander after the dirt.
@@ -240,7 +240,7 @@ class SoilingTracker:
         bank[:, FULL_CLEANING] = _cleaned(now, 0.0, 0.02).weighted(log(FULL_CLEANING_CHANCE))
         bank[:, PART_CLEANING] = _cleaned(now, 0.5, 0.2).weighted(log(PART_CLEANING_CHANCE))
         bank[:, STEP] = now.weighted(log(STEP_CHANCE))
-        bank.mean[:, STEP, JUMP], bank.cov[:, STEP, JUMP, JUMP] = USUAL_STEP, STEP_SD**2
+        bank.mean[:, STEP, JUMP], bank.cov[:, STEP, JUMP, JUMP] = USUAL_STEP, step_sd**2
         bank[:, REPAIR] = now.weighted(log(REPAIR_CHANCE) if fault < 1 else IMPOSSIBLE)
         bank.mean[:, REPAIR, JUMP] = -log(fault)
         bank.cov[:, REPAIR, JUMP, JUMP] = (0.2 * log(fault)) ** 2

@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from pvwatch.cli.options import Port
+
 app = typer.Typer()
 
 
@@ -19,15 +21,7 @@ def demo(
             metavar="DIR", help="A new folder for the results.  [default: a temporary one]"
         ),
     ] = None,
-    port: Annotated[
-        int | None,
-        typer.Option(
-            envvar="PVWATCH_PORT",
-            min=0,
-            max=65_535,
-            help="The page's port.  [default: 8000, or any free one if that is taken]",
-        ),
-    ] = None,
+    port: Port = None,
 ) -> None:
     """Run a simulated fleet through the engine; in a terminal, serve the page too."""
     from pvwatch.replay.pool import default_jobs, load_blas_with_one_thread

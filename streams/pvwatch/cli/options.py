@@ -17,6 +17,15 @@ FleetFile = Annotated[
 EventsFile = Annotated[
     Path | None, typer.Option("--events", help="Rain, washes and other events (CSV or JSON Lines).")
 ]
+Port = Annotated[
+    int | None,
+    typer.Option(
+        envvar="PVWATCH_PORT",
+        min=0,
+        max=65_535,
+        help="The page's port.  [default: 8000, or any free one if that is taken]",
+    ),
+]
 MappingFile = Annotated[
     Path | None,
     typer.Option("--mapping", help="How to read foreign files; `pvwatch inspect` proposes one."),

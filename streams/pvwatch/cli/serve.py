@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from pvwatch.cli.options import Port
+
 app = typer.Typer()
 
 
@@ -17,15 +19,7 @@ def serve(
             envvar="PVWATCH_HOST", help="The address to listen on. The page asks for no password."
         ),
     ] = "127.0.0.1",
-    port: Annotated[
-        int | None,
-        typer.Option(
-            envvar="PVWATCH_PORT",
-            min=0,
-            max=65_535,
-            help="The port to listen on.  [default: 8000, or any free one if that is taken]",
-        ),
-    ] = None,
+    port: Port = None,
 ) -> None:
     """Serve the web page for a replay's results."""
     from pvwatch.web import server

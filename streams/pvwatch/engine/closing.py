@@ -22,8 +22,8 @@ from pvwatch.engine.performance import observation
 from pvwatch.engine.profile import site_day
 from pvwatch.engine.report import Condition, daily_row
 from pvwatch.engine.results import Refit, Result
-from pvwatch.engine.score import Score, percentage_error, score
-from pvwatch.engine.state import ACCEPTING_DAYS, ClosedDay, History, Today
+from pvwatch.engine.score import WHOLE_DAY_SHARE, Score, percentage_error, score
+from pvwatch.engine.state import ClosedDay, History, Today
 from pvwatch.engine.window import FIRST_FIT_DAYS, USABLE_COVERAGE, TrainingDay
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
@@ -57,7 +57,7 @@ class Closing:
     def close(self, date: dt.date) -> list[Result]:
         plant, today, history = self.plant, self.today, self.history
         performance, outlook = history.performance, today.dawn.outlook
-        acknowledged, drift = today.accepting_days == ACCEPTING_DAYS, today.drift_ratio
+        acknowledged, drift = today.accepting, today.drift_ratio
         if acknowledged:
             performance.forgive(date, history.window)
         readings = rows.unpack(today.readings.pop(date, b""))
@@ -127,15 +127,22 @@ class Closing:
     def _observe(self, day: Day, scored: Score, outlook: Outlook, tracker: SoilingTracker) -> bool:
         """Show the day to the tracker, and return whether it lies at the level to be expected."""
         today, history, performance = self.today, self.history, self.history.performance
-        difficulty = outlook.difficulty(day, scored.telling)
+        # A loss that began on the day that it was acknowledged is the level, not the day's mean.
+        shown = scored.last_level if today.accepting else scored.telling
+        difficulty = outlook.difficulty(day, shown)
         youth = hypot(1, MATURE_DAYS / len(history.window.days))
-        seen = observation(day, scored.telling, outlook, history.record.noise * difficulty * youth)
+        seen = observation(day, shown, outlook, history.record.noise * difficulty * youth)
         if seen is None:
             return False
-        if today.accepting_days:
-            today.accepting_days -= 1
+        if today.accepting:
+            today.accepting = False
             performance.accept(day.date, seen, tracker, history.window)
-            return True
+            return bool(shown.sum() >= WHOLE_DAY_SHARE * scored.telling.sum())
+        if performance.is_too_good(day, seen, tracker):
+            day.sensor_faults["irradiance_wm2"] = (
+                "reads too low for the power, unless the plant has grown"
+            )
+            return False
         performance.observe(self.plant, day.date, seen, tracker, history.window)
         healthy = tracker.performance > SUSPECT_FACTOR * performance.scales(tracker)[0]
         healthy = healthy and not (scored.underperforming & scored.telling).any()

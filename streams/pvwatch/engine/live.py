@@ -13,7 +13,8 @@ from pvwatch.engine.alarms.evidence import Moment
 from pvwatch.engine.calendar import HOUR_S, calendar_of
 from pvwatch.engine.day.durations import live_duration
 from pvwatch.engine.day.measure import Carry
-from pvwatch.engine.day.meter import Meter
+from pvwatch.engine.day.meter import TELLING_STEPS, Meter
+from pvwatch.engine.day.sensors import TEMPERATURE_DOUBT_S, is_too_dim
 from pvwatch.engine.outlook import Outlook
 from pvwatch.engine.results import Progress
 from pvwatch.engine.score import USUAL_PERFORMANCE_RATIO
@@ -22,7 +23,7 @@ from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Reading
 from pvwatch_models.expected import Weather
 
-#: A value held longer than this raises no alarm: more than the hour of a coarse weather feed,
+#: An irradiance held longer than this raises no alarm: more than the hour of a coarse weather feed,
 #: and less than it takes to open one.
 DOUBT_S = 70 * 60.0
 WS_PER_KWH = 3.6e6
@@ -41,10 +42,11 @@ class Held(Struct, array_like=True):
     value: float | None = None
     seconds: float = 0.0
 
-    def is_doubtful(self, value: float, seconds: float) -> bool:
-        self.seconds = self.seconds + seconds if value == self.value else 0.0
-        self.value = value
-        return self.seconds > 0 and self.seconds + seconds > DOUBT_S and value > 0
+    def length_s(self, value: float, seconds: float) -> float:
+        """Take in a reading, and return how long its value has held, or 0 if it is new."""
+        repeated = value == self.value
+        self.value, self.seconds = value, self.seconds * repeated + seconds
+        return self.seconds * repeated
 
 
 class Totals(Struct, array_like=True):
@@ -64,7 +66,9 @@ class Live(Struct, array_like=True):
     seconds: float = 0.0
     totals: Totals = field(default_factory=Totals)
     meter: Meter = field(default_factory=Meter)
-    power: Held = field(default_factory=Held)
+    #: A power that was seen in too little light: the meter is stuck for as long as it shows it.
+    stuck_w: float | None = None
+    module_temp: Held = field(default_factory=Held)
     irradiance: Held = field(default_factory=Held)
 
     def follow(
@@ -93,18 +97,13 @@ class Live(Struct, array_like=True):
             irradiance = max(irradiance - dawn.carry.night_offset_wm2, 0.0) / drift
             before = self.irradiance.value
             change = 0.0 if before is None or gap_s > 2 * seconds else irradiance - before
-            trusted = not self.irradiance.is_doubtful(irradiance, seconds)
+            trusted = self.irradiance.length_s(irradiance, seconds) <= DOUBT_S
             totals.irradiation = (totals.irradiation or 0.0) + irradiance * seconds
             if outlook is not None:
-                expected_w = 0.0
-                if irradiance > PRODUCTIVE_WM2:
-                    hour = calendar_of(plant.timezone).hour(
-                        time - seconds / 2 - dawn.carry.sky.clock_h * HOUR_S
-                    )
-                    weather = _weather(reading, time, hour, irradiance, change)
-                    expected_w = float(
-                        outlook.power_w(weather, outlook.clean_scale if washed else outlook.scale)
-                    )
+                weather = self._weather(plant, dawn, reading, irradiance, change)
+                scale = outlook.clean_scale if washed else outlook.scale
+                lit = irradiance > PRODUCTIVE_WM2
+                expected_w = float(outlook.power_w(weather, scale)) if lit else 0.0
         if power_w is not None and irradiance is not None:
             self._add_prediction(irradiance, expected_w)
 
@@ -123,10 +122,38 @@ class Live(Struct, array_like=True):
             return progress, None
         if expected_w is None:
             expected_w = USUAL_PERFORMANCE_RATIO * plant.capacity_kw * (irradiance or 0.0)
-        if self.power.is_doubtful(power_w, seconds) or not trusted:
+        if irradiance is not None and is_too_dim(irradiance, power_w / 1000 / plant.capacity_kw):
+            self.stuck_w = power_w
+        step_wh = self.meter.coarse_step_wh(1000 * plant.capacity_kw) * (reading.power_w is None)
+        if power_w == self.stuck_w or step_wh or not trusted:
             outlook = None
         return progress, Moment(
-            time, seconds, power_w, irradiance if trusted else None, expected_w, outlook
+            time,
+            seconds,
+            power_w,
+            irradiance if trusted else None,
+            expected_w,
+            outlook,
+            TELLING_STEPS * step_wh / 1000,
+        )
+
+    def _weather(
+        self, plant: Plant, dawn: Dawn, reading: Reading, irradiance: float, change: float
+    ) -> Weather:
+        middle = self.time - self.seconds / 2 - dawn.carry.sky.clock_h * HOUR_S
+        temperatures = reading.ambient_temp_c, reading.module_temp_c, reading.inverter_temp_c
+        ambient, module, inverter, wind = [
+            nan if value is None else float(value)
+            for value in (*temperatures, reading.wind_speed_ms)
+        ]
+        if (
+            module == module
+            and self.module_temp.length_s(module, self.seconds) >= TEMPERATURE_DOUBT_S
+        ):
+            module = nan
+        hour = calendar_of(plant.timezone).hour(middle)
+        return Weather(
+            hour, irradiance, change, ambient, module, inverter, wind, self.time / HOUR_S
         )
 
     def _power_w(self, plant: Plant, time: float, reading: Reading) -> float | None:
@@ -162,19 +189,6 @@ class Live(Struct, array_like=True):
             totals.lit_s, totals.lit_irradiation, dawn.carry.mass_gm2
         )
         return float(hours) * outlook.capacity_w / 1000
-
-
-def _weather(
-    reading: Reading, time: float, hour: float, irradiance: float, change: float
-) -> Weather:
-    measured = (
-        reading.ambient_temp_c,
-        reading.module_temp_c,
-        reading.inverter_temp_c,
-        reading.wind_speed_ms,
-    )
-    ambient, module, inverter, wind = [nan if value is None else float(value) for value in measured]
-    return Weather(hour, irradiance, change, ambient, module, inverter, wind, time / HOUR_S)
 
 
 def _kwh(watt_seconds: float | None) -> float | None:

@@ -16,6 +16,11 @@ from pvwatch_models.soiling import SoilingTracker, Step
 
 #: A step that has lasted this many observed days becomes the level that predictions expect.
 NEW_LEVEL_DAYS = 7
+#: A step this soon after another is the rest of it, as when a fault begins at noon.
+SETTLING_DAYS = 4
+#: No sound plant beats its clean, fault-free self by this much: its pyranometer reads low. If that
+#: lasts so many days, the plant has grown after all.
+TOO_GOOD, TOO_GOOD_DAYS = 1.2, 14
 #: The share of a day's dirt that follows the dust sensor: pollen and birds pass it by.
 DUST_SHARE = 0.7
 #: A day's dust is compared with an average that forgets at this rate.
@@ -55,6 +60,9 @@ class Performance(Struct):
     observed: list[tuple[dt.date, float]] = []
     usual_deposit_gm2: float = 0.0
     dusty_days: int = 0
+    too_good_days: int = 0
+    #: What acknowledged losses have left of the output: a repair may yet bring it back.
+    forgiven: float = 1.0
     #: The last day with a wash or heavy rain, and the last day taken in.
     cleaned: dt.date | None = None
     date: dt.date = dt.date.min
@@ -97,6 +105,17 @@ class Performance(Struct):
         tracker.clean(days_ago=(self.date - date).days)
         self.state, self.cleaned = tracker.to_bytes(), date
 
+    def is_too_good(self, day: Day, seen: Observation, tracker: SoilingTracker) -> bool:
+        """Return whether the day must not be believed. A cleaning may explain any gain."""
+        best = (
+            tracker.clean_performance / self.factor / self.forgiven * max(TOO_GOOD, 1 + 4 * seen.sd)
+        )
+        cleaned = day.cleanings or (self.cleaned and (day.date - self.cleaned).days <= 3)
+        self.too_good_days = self.too_good_days + 1 if seen.performance > best else 0
+        if cleaned and self.too_good_days == 1:
+            self.too_good_days += TOO_GOOD_DAYS
+        return 0 < self.too_good_days <= TOO_GOOD_DAYS
+
     def observe(
         self,
         plant: Plant,
@@ -113,11 +132,14 @@ class Performance(Struct):
         if step is not None:
             self._take(step, tracker, window, smallest)
         level, later = tracker.clean_performance, 1.0
+        shown = seen.performance / (1 - tracker.dirt.loss)
         for fault in self.faults[::-1]:
             fault.days += 1
-            if fault is self.faults[-1] and fault.days <= NEW_LEVEL_DAYS:
-                fault.factor = min(level / fault.level_before, 1.0)
-            fault.lost_kwh += seen.kwh / later * (1 / fault.factor - 1)
+            # A day nearer the old level than the new may be the first after the repair.
+            if shown / later < fault.level_before * (1 + fault.factor) / 2:
+                if fault is self.faults[-1] and fault.days <= NEW_LEVEL_DAYS + SETTLING_DAYS:
+                    fault.factor = min(level / fault.level_before, 1.0)
+                fault.lost_kwh += seen.kwh / later * (1 / fault.factor - 1)
             later *= fault.factor
             if fault.days == NEW_LEVEL_DAYS:
                 window.take_level(fault.since, fault.factor, date)
@@ -134,18 +156,21 @@ class Performance(Struct):
         tracker.rebase()
         tracker.observe(seen.performance, seen.sd)
         window.take_level(date, tracker.performance / expected, date)
+        self.forgiven *= min(1.0, tracker.performance / expected)
 
     def forgive(self, date: dt.date, window: Window) -> None:
         """End the open faults, and learn from the days since them."""
         for fault in self.faults:
             if fault.days < NEW_LEVEL_DAYS:
                 window.take_level(fault.since, fault.factor, date)
-        self.faults = []
+        self.faults, self.forgiven = [], self.forgiven * self.factor
 
     def _take(self, step: Step, tracker: SoilingTracker, window: Window, smallest: float) -> None:
         days = self.observed[-step.days :]
         since = days[0][0]
         window.mark_step(since, tracker.performance)
+        if step.factor < 1 and self.faults and self.faults[-1].days - step.days < SETTLING_DAYS:
+            return
         if step.factor < 1:
             lost_kwh = sum(kwh for _, kwh in days[:-1]) * (1 / step.factor - 1)
             before = tracker.clean_performance / step.factor
@@ -154,12 +179,14 @@ class Performance(Struct):
                 Fault(since, step.factor, before, step.days - 1, lost_kwh, unmasked=unmasked)
             )
             return
+        if not self.faults:
+            self.forgiven = min(1.0, self.forgiven * step.factor)
         unexpected = self.expected_factor / self.factor
-        self._repair(step.factor, smallest, sum(kwh for _, kwh in days[:-1]))
+        self._repair(step.factor, smallest)
         if self.expected_factor == self.factor:
             window.take_level(since, step.factor / unexpected, days[-1][0])
 
-    def _repair(self, factor: float, smallest: float, kwh_since: float) -> None:
+    def _repair(self, factor: float, smallest: float) -> None:
         """End the fault that a step up undoes, or else as many of the latest as it makes good."""
         for fault in self.faults:
             if abs(log(fault.factor * factor)) < max(smallest / 2, 0.15 * log(factor)):
@@ -167,7 +194,6 @@ class Performance(Struct):
                 return
         while self.faults and factor > 1:
             fault = self.faults[-1]
-            fault.lost_kwh = max(0.0, fault.lost_kwh - kwh_since * (1 - 1 / factor))
             factor = fault.factor = fault.factor * factor
             if factor < 1 - smallest:
                 return

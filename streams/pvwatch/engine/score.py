@@ -36,6 +36,15 @@ class Score:
     #: Each predictor's power.
     rivals_w: dict[str, Array] = field(default_factory=dict)
 
+    @property
+    def last_level(self) -> Mask:
+        """The readings that show where the plant stood when the day ended."""
+        low = self.underperforming
+        after = self.telling & (np.cumsum(low) == low.sum()) & ~low
+        # The dim end of a day is not judged, so a little light after the last low proves nothing.
+        ends_low = self.expected_w[after].sum() < 0.1 * self.expected_w[low].sum()
+        return low if ends_low else self.telling
+
 
 def score(plant: Plant, day: Day, outlook: Outlook | None) -> Score:
     capacity_w, irradiance = 1000 * plant.capacity_kw, day.weather.irradiance_wm2

@@ -25,8 +25,6 @@ from pvwatch.engine.window import Window
 from pvwatch_models.errors import InputError
 
 VERSION = 1
-#: An acknowledgement may come on the day that the loss began, so the next day sets the level too.
-ACCEPTING_DAYS = 2
 
 State = TypeVar("State", bound=Struct)
 
@@ -55,9 +53,9 @@ class Today(Struct):
     half: bytes = b""
     watchers: list[LiveAlarm] = []
     book: Book = field(default_factory=Book)
-    #: The last acknowledgement, and how many observed days are still taken as the new normal.
+    #: The last acknowledgement, and whether the next observed day is taken as the new normal.
     acknowledged: float = 0.0
-    accepting_days: int = 0
+    accepting: bool = False
     #: The site's last verdict on the pyranometer.
     drift: Entry | None = None
     #: The last day closed provisionally, unless a record has come since.

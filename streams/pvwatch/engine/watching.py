@@ -9,7 +9,7 @@ from pvwatch.engine.alarms.book import Alarms
 from pvwatch.engine.calendar import calendar_of
 from pvwatch.engine.live import Live
 from pvwatch.engine.results import AlarmKind, Progress
-from pvwatch.engine.state import ACCEPTING_DAYS, Today
+from pvwatch.engine.state import Today
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import MEASUREMENTS, Reading
 
@@ -37,15 +37,15 @@ def watch(
         plant, today.dawn, date, time, reading, washed, today.drift_ratio
     )
     if moment is not None:
-        moment.maintenance, moment.accepted = maintenance, today.accepting_days > 0
+        moment.maintenance, moment.accepted = maintenance, today.accepting
         for watcher in today.watchers:
             watcher.watch(plant, moment, alarms)
     return progress
 
 
 def acknowledge(today: Today, time: float, alarms: Alarms) -> None:
-    """Close the loss alarms, and have the coming closes take the plant's output as normal."""
-    today.acknowledged, today.accepting_days = time, ACCEPTING_DAYS
+    """Close the loss alarms, and have the next close take the plant's output as normal."""
+    today.acknowledged, today.accepting = time, True
     for kind in LOSS_ALARMS:
         for name in alarms.names(kind):
             alarms.close(name, time)

@@ -1,10 +1,15 @@
 """The alarms that are open, and the news of each change to them."""
 
+from collections.abc import Callable
+
 from msgspec import Struct
 
 from pvwatch.engine.calendar import HOUR_S, calendar_of
 from pvwatch.engine.results import Alarm, AlarmKind, Withdrawn
 from pvwatch.telemetry.plant import Plant
+
+#: These open on a few readings, so their day's close looks at them again.
+LIVE_KINDS = ("outage", "underperformance")
 
 
 class Open(Struct, array_like=True):
@@ -22,6 +27,8 @@ class Book(Struct):
     open: dict[str, Open] = {}
     #: Alarms that only a provisional close has opened.
     provisional: list[Open] = []
+    #: Live alarms that their day's close has yet to bear out.
+    unchecked: list[Open] = []
 
 
 class Alarms:
@@ -41,6 +48,8 @@ class Alarms:
         self, name: str, kind: AlarmKind, time: float, lost_kwh: float | None, detail: str
     ) -> None:
         """Open an alarm, or bring it up to date. An update is sent once an hour at most."""
+        if name not in self._book.open and kind in LIVE_KINDS:
+            self._book.unchecked.append(Open(kind, time, lost_kwh, detail, time))
         alarm = self._book.open.setdefault(name, Open(kind, time, lost_kwh, detail, 0.0))
         alarm.lost_kwh, alarm.detail = lost_kwh, detail
         if abs(time - alarm.told) >= HOUR_S:
@@ -52,6 +61,16 @@ class Alarms:
         alarm = self._book.open.pop(name, None)
         if alarm is not None:
             self.news.append(self._result(alarm, max(time, alarm.opened)))
+
+    def check(self, until: float, holds: Callable[[Open], bool]) -> None:
+        """Withdraw each live alarm up to `until`, unless its cause `holds` at its opening."""
+        book = self._book
+        for alarm in book.unchecked:
+            if alarm.opened <= until and not holds(alarm):
+                key = alarm.kind, alarm.opened
+                book.open = {n: a for n, a in book.open.items() if (a.kind, a.opened) != key}
+                self.news.append(Withdrawn(self._result(alarm)))
+        book.unchecked = [alarm for alarm in book.unchecked if alarm.opened > until]
 
     def restate(self) -> None:
         """Send every open alarm as it stands, over whatever a provisional close said of it."""

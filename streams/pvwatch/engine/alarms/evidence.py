@@ -20,6 +20,8 @@ class Moment:
     expected_w: float
     #: None while no model can be trusted to say what is normal.
     outlook: Outlook | None
+    #: The least shortfall that the meter can show.
+    resolution_kwh: float
     maintenance: bool = False
     #: The operator has just accepted the plant's present output as normal.
     accepted: bool = False

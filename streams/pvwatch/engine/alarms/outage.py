@@ -13,14 +13,15 @@ class Outage(Struct, tag="outage"):
     since: float | None = None
     bright_s: float = 0.0
     lost_kwh: float = 0.0
+    raised: bool = False
 
     def watch(self, plant: Plant, moment: Moment, alarms: Alarms) -> None:
-        if moment.power_w > STOPPED_SHARE * 1000 * plant.capacity_kw:
-            if self.since is not None:
-                alarms.close("outage", moment.time)
-                self.since, self.bright_s, self.lost_kwh = None, 0.0, 0.0
-            return
-        if moment.maintenance or not moment.irradiance_wm2:
+        running = moment.power_w > STOPPED_SHARE * 1000 * plant.capacity_kw
+        withdrawn = self.raised and "outage" not in alarms
+        if self.since is not None and (running or withdrawn):
+            alarms.close("outage", moment.time)
+            self.since, self.bright_s, self.lost_kwh, self.raised = None, 0.0, 0.0, False
+        if running or moment.maintenance or not moment.irradiance_wm2:
             return
         if moment.irradiance_wm2 >= plant.outage_irradiance_wm2:
             self.since = self.since or moment.time - moment.seconds
@@ -28,7 +29,7 @@ class Outage(Struct, tag="outage"):
         if self.since is None:
             return
         self.lost_kwh += moment.shortfall_kwh
-        if self.bright_s >= 60 * plant.outage_minutes:
+        if self.bright_s >= 60 * plant.outage_minutes and self.lost_kwh >= moment.resolution_kwh:
             began = calendar_of(plant.timezone).local(self.since)
             detail = (
                 f"{plant.id} has made no power in good light since {began:%H:%M} "
@@ -36,3 +37,4 @@ class Outage(Struct, tag="outage"):
                 "the breakers and the grid connection."
             )
             alarms.keep("outage", "outage", moment.time, self.lost_kwh, detail)
+            self.raised = True

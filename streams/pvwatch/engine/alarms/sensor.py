@@ -3,13 +3,15 @@
 import numpy as np
 from msgspec import Struct
 
-from pvwatch.engine.alarms.book import Alarms
+from pvwatch.engine.alarms.book import Alarms, Open
 from pvwatch.engine.alarms.evidence import Review
 from pvwatch.engine.day.runs import Array
 from pvwatch.telemetry.plant import Plant
 
 #: A clock that has kept its new time for this many days with data is taken to be right.
 CLOCK_DAYS = 7
+#: Above any sensible threshold for `underperformance`.
+LOW_SHARE = 0.9
 
 
 class Sensor(Struct, tag="sensor"):
@@ -22,6 +24,7 @@ class Sensor(Struct, tag="sensor"):
         day = review.day
         if not len(day.rows):
             return
+        alarms.check(float(day.rows["time"][-1]), lambda alarm: _stands(review, alarm))
         # A sensor has not recovered until its values move again.
         mute = {
             name: fault
@@ -45,6 +48,19 @@ class Sensor(Struct, tag="sensor"):
                 f"{plant.id}: {found}. Check the sensor, its cable and the logger, not the array."
             )
             alarms.keep("sensor", "sensor", review.time, None, detail)
+
+
+def _stands(review: Review, alarm: Open) -> bool:
+    """Return whether an alarm stands, now that the whole day has shown which sensors lied.
+
+    For its first hours, a frozen meter looks just like a derated inverter.
+    """
+    day = review.day
+    index = np.searchsorted(day.rows["time"], alarm.opened)
+    if alarm.kind == "outage":
+        lit = day.paired[index] or day.daylight_s[index] > 0
+        return bool(np.isfinite(day.power_w[index]) and lit)
+    return bool(day.power_w[index] < LOW_SHARE * review.score.expected_w[index])
 
 
 def _moves(values: Array) -> bool:

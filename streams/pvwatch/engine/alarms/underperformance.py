@@ -1,5 +1,7 @@
 """Far under the expectation for hours."""
 
+from typing import Final
+
 from msgspec import Struct
 
 from pvwatch.engine.alarms.book import Alarms, energy
@@ -11,7 +13,9 @@ from pvwatch.telemetry.plant import Plant
 
 #: An open alarm closes after this long of output nearer the expectation than the threshold.
 RECOVERY_S = HOUR_S
-NAME = "underperformance"
+#: A low reading at dusk and another at dawn are not one stretch.
+STALE_S = 8 * HOUR_S
+NAME: Final = "underperformance"
 
 
 class Underperformance(Struct, tag=NAME):
@@ -20,10 +24,14 @@ class Underperformance(Struct, tag=NAME):
     well_s: float = 0.0
     expected_kwh: float = 0.0
     lost_kwh: float = 0.0
+    raised: bool = False
 
     def watch(self, plant: Plant, moment: Moment, alarms: Alarms) -> None:
         capacity_w, outlook = 1000 * plant.capacity_kw, moment.outlook
-        if moment.accepted or (moment.maintenance and NAME not in alarms):
+        overnight = self.since is not None and moment.time - self.since > self.low_s + STALE_S
+        if NAME not in alarms and (
+            self.raised or overnight or moment.accepted or moment.maintenance
+        ):
             self._forget()
         if outlook is None or moment.accepted or moment.maintenance:
             return
@@ -42,9 +50,8 @@ class Underperformance(Struct, tag=NAME):
         elif share < threshold or self.since is not None:
             self._count(moment, low=share < threshold)
             if self.low_s >= plant.underperformance_hours * HOUR_S:
-                alarms.keep(
-                    NAME, "underperformance", moment.time, self.lost_kwh, self._detail(plant)
-                )
+                alarms.keep(NAME, NAME, moment.time, self.lost_kwh, self._detail(plant))
+                self.raised = True
 
     def _count(self, moment: Moment, low: bool) -> None:
         self.since = self.since or moment.time - moment.seconds
@@ -55,6 +62,7 @@ class Underperformance(Struct, tag=NAME):
 
     def _forget(self) -> None:
         self.since, self.low_s, self.expected_kwh, self.lost_kwh = None, 0.0, 0.0, 0.0
+        self.raised = False
 
     def _detail(self, plant: Plant) -> str:
         began = calendar_of(plant.timezone).local(self.since or 0.0)

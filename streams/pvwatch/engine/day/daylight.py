@@ -78,22 +78,17 @@ def _clock_offset_h(lit: Mask, seen: Mask, sky: Sky) -> float:
     usual = sky.usual()
     if usual is None or len(sky.lit) < 3 or not lit.any() or not usual.any():
         return sky.clock_h
-    # Turned so that the usual day lies in the middle, whatever zone the stamps are in.
-    middle_h = np.angle(np.exp(2j * pi * SLOT_HOURS / 24)[usual].sum()) * 12 / pi
-    expected = np.flatnonzero(_moved(usual, 12 - middle_h))
-    found = np.flatnonzero(_moved(lit, 12 - middle_h - sky.clock_h))
-    whole = (
-        _moved(seen, 12 - middle_h - sky.clock_h)[found[0] : found[-1]].mean()
-        if len(found) > 1
-        else 0
-    )
-    dawn_h, dusk_h = (found[[0, -1]] - expected[[0, -1]]) * 24 / SLOTS
-    if whole < 0.9 or dawn_h * dusk_h <= 0 or min(abs(dawn_h), abs(dusk_h)) < CLOCK_JUMP_H:
+    shift_h = (_middle_h(lit) - _middle_h(usual) - sky.clock_h + 12) % 24 - 12
+    longer_h = (int(lit.sum()) - int(usual.sum())) * 24 / SLOTS
+    whole = seen[_moved(usual, sky.clock_h + shift_h)].mean() >= 0.85
+    if not whole or abs(longer_h) > 1.5 or abs(shift_h) - abs(longer_h) / 2 < CLOCK_JUMP_H:
         return sky.clock_h
-    if abs(dawn_h - dusk_h) > 1.5:
-        return sky.clock_h
-    offset_h = sky.clock_h + float(round(dawn_h + dusk_h)) / 2
-    return offset_h if abs(offset_h) > CLOCK_JUMP_H else 0.0
+    return float((round(sky.clock_h + shift_h) + 12) % 24 - 12)
+
+
+def _middle_h(slots: Mask) -> float:
+    """Return the slots' mean hour, taken round the clock: the stamps may be of any zone."""
+    return float(np.angle(np.exp(2j * pi * SLOT_HOURS / 24)[slots].sum())) * 12 / pi
 
 
 def _moved(slots: Mask, hours: float) -> Mask:

@@ -111,7 +111,9 @@ def measure(
     )
     offset = before.night_offset_wm2 if offset is None else offset
     values["irradiance_wm2"] = np.maximum(values["irradiance_wm2"] - offset, 0) / drift
-    faults = sensors.discard_faults(values, rows, seconds, capacity_w)
+    faults = sensors.discard_faults(values, rows, seconds, hour, capacity_w)
+    if abs(offset) > sensors.NIGHT_OFFSET_WM2:
+        faults.setdefault("irradiance_wm2", f"reads {offset:.0f} in the dark")
     power_w, irradiance = values["power_w"], values["irradiance_wm2"]
     rain_mm, rain_total_mm = rain.rain_by_interval(values["rain_mm"], seconds, before.gauge)
     if rain_mm is not values["rain_mm"]:

@@ -1,14 +1,20 @@
 """Energy from a running counter that may blink to zero, roll over or be replaced."""
 
+from math import remainder
+
 import numpy as np
 from msgspec import Struct
 
 from pvwatch.engine.calendar import HOUR_S
 from pvwatch.engine.day.rows import Rows
-from pvwatch.engine.day.runs import Array
+from pvwatch.engine.day.runs import Array, run_total, runs_of
 
 #: A count may rise this much faster than the nameplate allows, which may be approximate.
 HEADROOM = 2.0
+#: A counter is coarse when its step is more than the plant makes in this many hours at full power.
+COARSE_STEP_H = 0.04
+#: A coarse counter tells nothing over fewer steps than this.
+TELLING_STEPS = 4
 #: A counter's rise over a longer gap cannot be given to any one day.
 OVERNIGHT_S = 18 * HOUR_S
 
@@ -18,14 +24,27 @@ class Meter(Struct, array_like=True):
 
     count: tuple[float, float] | None = None
     doubted: tuple[float, float] | None = None
+    #: When the count last rose, and the largest power of ten that divides every count so far.
+    moved: float = 0.0
+    step_wh: float = 1e6
+
+    def coarse_step_wh(self, capacity_w: float) -> float:
+        """Return the counter's step if single intervals are lost in it, and else 0."""
+        return self.step_wh if self.moved and self.step_wh > COARSE_STEP_H * capacity_w else 0.0
 
     def read(self, time: float, wh: float, capacity_w: float) -> tuple[float, float] | None:
         """Return the energy in Wh and the seconds that it took, if this count tells them."""
         count, doubted = self.count, self.doubted
+        while self.step_wh > 1 and abs(remainder(wh, self.step_wh)) > 1e-3:
+            self.step_wh /= 10
         if count is None:
             self.count = time, wh
+        elif self._catches_up(count, time, wh, capacity_w):
+            since, self.moved, self.count, self.doubted = self.moved, time, (time, wh), None
+            return wh - count[1], time - since
         elif _follows(count, time, wh, capacity_w):
             self.count, self.doubted = (time, wh), None
+            self.moved = time if wh > count[1] else self.moved
             return wh - count[1], time - count[0]
         elif doubted is not None and wh > 0 and _follows(doubted, time, wh, capacity_w):
             self.count, self.doubted = (time, wh), None
@@ -36,6 +55,17 @@ class Meter(Struct, array_like=True):
         elif wh > 0:
             self.doubted = time, wh
         return None
+
+    def _catches_up(
+        self, count: tuple[float, float], time: float, wh: float, capacity_w: float
+    ) -> bool:
+        """Return whether a count that stood still now shows what was made meanwhile."""
+        too_much = wh - count[1] > 1.5 * capacity_w * (time - count[0]) / HOUR_S + self.step_wh
+        return (
+            too_much
+            and 0 < self.moved < count[0]
+            and _follows((self.moved, count[1]), time, wh, capacity_w)
+        )
 
 
 def _follows(before: tuple[float, float], time: float, wh: float, capacity_w: float) -> bool:
@@ -63,4 +93,24 @@ def metered_power(
             unplaced_wh += max(
                 0.0, wh - float(np.nansum(power_w[within] * seconds[within])) / HOUR_S
             )
+            # Where the count stood still meanwhile, the plant did not.
+            power_w[within][power_w[within] == 0] = np.nan
+    step_wh = meter.coarse_step_wh(capacity_w)
+    if step_wh and np.isnan(rows["power_w"]).all():
+        sunny_wh = (
+            np.nan_to_num(rows["irradiance_wm2"]).clip(0) / 1000 * capacity_w * seconds / HOUR_S
+        )
+        power_w = _spread(power_w * seconds / HOUR_S, sunny_wh, step_wh) * HOUR_S / seconds
     return power_w, unplaced_wh
+
+
+def _spread(wh: Array, sunny_wh: Array, step_wh: float) -> Array:
+    """Share out a coarse counter's jumps by the light, a few at a time, sparing real stops."""
+    stopped = (wh == 0) & (run_total(runs_of(wh), sunny_wh) >= TELLING_STEPS * step_wh)
+    weight, made = sunny_wh * (np.isfinite(wh) & ~stopped), np.nan_to_num(wh)
+    blocks = ((np.cumsum(made) - made) // (TELLING_STEPS * step_wh)).astype(np.intp)
+    # What is left at dusk is too little to stand alone.
+    blocks = np.minimum(blocks, max(int(made.sum() // (TELLING_STEPS * step_wh)) - 1, 0))
+    light = run_total(blocks, weight)
+    shared = run_total(blocks, made) * weight / np.fmax(light, 1e-9)
+    return np.where(np.isfinite(wh) & (light > 0), shared, wh)

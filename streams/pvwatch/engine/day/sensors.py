@@ -7,7 +7,9 @@ import numpy as np
 from pvwatch.engine.calendar import HOUR_S
 from pvwatch.engine.day.rows import Rows, was_invalid
 from pvwatch.engine.day.runs import Array, Mask, run_total, runs_of
+from pvwatch.engine.day.stops import STOPPED_SHARE
 from pvwatch.telemetry.records import MEASUREMENTS
+from pvwatch_models.expected.weather import Values
 
 #: Well over the hour for which weather at a coarser interval repeats its value.
 STUCK_S = 3 * HOUR_S
@@ -16,8 +18,10 @@ STUCK_S = 3 * HOUR_S
 TEMPERATURE_DOUBT_S, TEMPERATURE_STUCK_S = 6 * HOUR_S, 16 * HOUR_S
 WAKING_DAY_S = 10 * HOUR_S
 STUCK_READINGS = 3
-#: A dark pyranometer reads within this of zero; one that holds more is stuck.
-NIGHT_OFFSET_WM2 = 50.0
+#: A dark pyranometer reads within the first of zero, and one that holds over the second is stuck.
+NIGHT_OFFSET_WM2, LARGEST_OFFSET_WM2 = 50.0, 150.0
+#: A sound one reads down to this under a clear night sky, and has no such offset by day.
+COLD_SKY_WM2 = -10.0
 #: No plant makes this share of its capacity in so little light.
 DARK_WM2, FLOWING_SHARE = 10.0, 0.05
 #: A sensor's fault is worth an alarm when it lasts this long in a day.
@@ -39,34 +43,46 @@ def night_offset_wm2(irradiance: Array, hour: Array, power_share: Array) -> floa
     ]
     if len(at_night) < 2:
         return None
-    offset = float(np.median(at_night))
-    return offset if 0 < offset <= NIGHT_OFFSET_WM2 else 0.0
+    # The value nearer 0 of the night's two ends, since a fault may begin between them.
+    offset = float(min(np.quantile(at_night, [0.25, 0.75]), key=abs))
+    return offset if 0 < offset <= LARGEST_OFFSET_WM2 or offset < COLD_SKY_WM2 else 0.0
 
 
-def stuck_irradiance(irradiance: Array, seconds: Array) -> Mask:
-    return held(irradiance, seconds, STUCK_S) & (irradiance > NIGHT_OFFSET_WM2)
+def stuck_irradiance(irradiance: Array, seconds: Array, hour: Array) -> Mask:
+    # Less time will do across midnight, where the day's end cuts the hold short.
+    at_midnight = run_total(runs_of(irradiance), np.abs(hour - 12) > 11) > 0
+    holds = held(irradiance, seconds, STUCK_S) | (held(irradiance, seconds, 0) & at_midnight)
+    return holds & (irradiance > NIGHT_OFFSET_WM2)
 
 
 def dead_irradiance(irradiance: Array, power_share: Array) -> Mask:
-    """Return where the pyranometer reports night while power flows."""
-    return (irradiance < DARK_WM2) & (power_share > FLOWING_SHARE)
+    """Return where the pyranometer reports next to nothing while power flows."""
+    return (irradiance < np.fmax(DARK_WM2, 150 * power_share)) & (power_share > FLOWING_SHARE)
 
 
 def stuck_power(power_share: Array, irradiance: Array, seconds: Array) -> Mask:
     """Return where power holds one value that no limit explains.
 
-    Clipping and curtailment hold a value too, but it is the day's highest, and the light is enough.
+    Clipping and curtailment hold a value too, but only while the light is enough. And a limit is
+    either the day's highest value, or begins with a drop where a frozen meter begins with none.
     """
-    holds = held(power_share, seconds, STUCK_S) & (power_share > 0.02)
+    holds = held(power_share, seconds, STUCK_S) & (power_share > STOPPED_SHARE)
     if not holds.any():
         return holds
-    too_dim = irradiance < 400 * power_share
-    passed = power_share < 0.98 * np.nanmax(power_share)
-    return holds & (run_total(runs_of(power_share), too_dim | passed) >= 2)
+    runs = runs_of(power_share)
+    yields = power_share / np.fmax(irradiance, DARK_WM2)
+    dropped = np.r_[False, (np.diff(runs) > 0) & (yields[1:] < 0.75 * yields[:-1])]
+    passed = (power_share < 0.98 * np.nanmax(power_share)) & (run_total(runs, dropped) == 0)
+    return holds & (passed | (run_total(runs, is_too_dim(irradiance, power_share)) >= 2))
+
+
+def is_too_dim(irradiance: Values, power_share: Values) -> Values:
+    """Return whether no plant could make that power in that light."""
+    return irradiance < 400 * power_share
 
 
 def discard_faults(
-    values: dict[str, Array], rows: Rows, seconds: Array, capacity_w: float
+    values: dict[str, Array], rows: Rows, seconds: Array, hour: Array, capacity_w: float
 ) -> dict[str, str]:
     """Blank each value that a faulty sensor gave, and return the faults that lasted."""
     lasted: dict[str, str] = {}
@@ -82,7 +98,7 @@ def discard_faults(
                 name, was_invalid(rows, name) & np.isnan(values[name]), "gives impossible values"
             )
     light = "irradiance_wm2"
-    discard(light, stuck_irradiance(values[light], seconds), "is stuck at one value")
+    discard(light, stuck_irradiance(values[light], seconds, hour), "is stuck at one value")
     stuck = stuck_power(values["power_w"] / capacity_w, values[light], seconds)
     discard("power_w", stuck, "is stuck at one value")
     dead = dead_irradiance(values[light], values["power_w"] / capacity_w)
