@@ -112,7 +112,7 @@ def rate(plants):
             rig.broker.topic("telemetry"),
             str(total),
         ]
-        bare = float(subprocess.check_output(peer, cwd=rig.folder))
+        bare = float(subprocess.check_output(peer, cwd=rig.folder, stderr=subprocess.DEVNULL))
         worker, started = start(), time.monotonic()
         wait_for(lambda: worker.health()["records"] >= total, "the readings", 1200)
         ours = total / (time.monotonic() - started)
