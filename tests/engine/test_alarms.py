@@ -128,15 +128,18 @@ def test_an_old_history_that_is_still_arriving_or_has_ended_is_not_silent():
     assert not result.end().feed([tick(402, 12, at(400, 12))]).alarms()
 
 
-@pytest.mark.parametrize(("start", "end"), [(10, 11), (10.45, 10.7)])
+@pytest.mark.parametrize(("start", "end"), [(10, 13), (10.45, 10.7)])
 def test_a_plant_derated_to_a_flat_level_underperforms(start, end):
-    records = changed(readings(12), start, end, power_w=lambda r: min(r.power_w, 2000.0))
-    assert [alarm.kind for alarm in play(records).alarms()] == ["underperformance"]
+    records = changed(readings(16), start, end, power_w=lambda r: min(r.power_w, 2000.0))
+    (alarm,) = play(records).alarms("underperformance", "sensor")
+    assert (alarm.kind, alarm.closed > at(end)) == ("underperformance", True)
 
 
 def test_a_large_step_opens_as_soon_as_a_small_one_and_keeps_its_size_when_repaired():
     half = during(15, 19, 0.5)
-    (alarm,) = play(readings(22, factor=half)).alarms("sustained_loss")
+    result = play(readings(22, factor=half))
+    _, alarm = result.alarms()
+    assert max(abs(row.error_pct) for row in result.daily[19:]) < 2
     assert (alarm.opened, alarm.lost_kwh) == (at(17, 2), approx(lost_kwh(22, half), rel=0.05))
     assert "50% less" in alarm.detail
 

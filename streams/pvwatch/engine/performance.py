@@ -18,7 +18,7 @@ from pvwatch_models.soiling import SoilingTracker, Step
 NEW_LEVEL_DAYS = 7
 #: A step this soon after another is the rest of it, as when a fault begins at noon.
 SETTLING_DAYS = 4
-#: No sound plant beats its clean, fault-free self by this much: its pyranometer reads low. If that
+#: No sound plant beats its own best by this much: its pyranometer reads low. If that
 #: lasts so many days, the plant has grown after all.
 TOO_GOOD, TOO_GOOD_DAYS = 1.2, 14
 #: The share of a day's dirt that follows the dust sensor: pollen and birds pass it by.
@@ -61,8 +61,8 @@ class Performance(Struct):
     usual_deposit_gm2: float = 0.0
     dusty_days: int = 0
     too_good_days: int = 0
-    #: What acknowledged losses have left of the output: a repair may yet bring it back.
-    forgiven: float = 1.0
+    #: The highest clean level that the plant has kept: a repair may bring it back.
+    best_level: float = 1.0
     #: The last day with a wash or heavy rain, and the last day taken in.
     cleaned: dt.date | None = None
     date: dt.date = dt.date.min
@@ -79,8 +79,10 @@ class Performance(Struct):
 
     def scales(self, tracker: SoilingTracker) -> tuple[float, float]:
         """Return the performance to expect, as dirty as the plant is and when clean."""
-        scale = tracker.fault_free_performance * self.expected_factor / self.factor
-        return scale, scale / (1 - tracker.dirt.loss)
+        left = 1 - tracker.dirt.loss
+        young = (fault.level_before for fault in self.faults if fault.days < NEW_LEVEL_DAYS)
+        clean = next(young, None) or tracker.fault_free_performance / left
+        return clean * left, clean
 
     def dawn(self, day: Day, noise: float) -> SoilingTracker:
         """Return the tracker with the day's dust, and the cleanings before most of its light."""
@@ -107,9 +109,7 @@ class Performance(Struct):
 
     def is_too_good(self, day: Day, seen: Observation, tracker: SoilingTracker) -> bool:
         """Return whether the day must not be believed. A cleaning may explain any gain."""
-        best = (
-            tracker.clean_performance / self.factor / self.forgiven * max(TOO_GOOD, 1 + 4 * seen.sd)
-        )
+        best = self.best_level * max(TOO_GOOD, 1 + 4 * seen.sd)
         cleaned = day.cleanings or (self.cleaned and (day.date - self.cleaned).days <= 3)
         self.too_good_days = self.too_good_days + 1 if seen.performance > best else 0
         if cleaned and self.too_good_days == 1:
@@ -143,6 +143,7 @@ class Performance(Struct):
             later *= fault.factor
             if fault.days == NEW_LEVEL_DAYS:
                 window.take_level(fault.since, fault.factor, date)
+        self.best_level = max(self.best_level, level)
         # A fault can also fade, as a tree's shade does.
         self.faults = [
             each for each in self.faults if level < each.level_before * (1 - smallest / 2)
@@ -156,14 +157,14 @@ class Performance(Struct):
         tracker.rebase()
         tracker.observe(seen.performance, seen.sd)
         window.take_level(date, tracker.performance / expected, date)
-        self.forgiven *= min(1.0, tracker.performance / expected)
+        self.best_level = max(self.best_level, tracker.clean_performance)
 
     def forgive(self, date: dt.date, window: Window) -> None:
         """End the open faults, and learn from the days since them."""
         for fault in self.faults:
             if fault.days < NEW_LEVEL_DAYS:
                 window.take_level(fault.since, fault.factor, date)
-        self.faults, self.forgiven = [], self.forgiven * self.factor
+        self.faults = []
 
     def _take(self, step: Step, tracker: SoilingTracker, window: Window, smallest: float) -> None:
         days = self.observed[-step.days :]
@@ -179,8 +180,6 @@ class Performance(Struct):
                 Fault(since, step.factor, before, step.days - 1, lost_kwh, unmasked=unmasked)
             )
             return
-        if not self.faults:
-            self.forgiven = min(1.0, self.forgiven * step.factor)
         unexpected = self.expected_factor / self.factor
         self._repair(step.factor, smallest)
         if self.expected_factor == self.factor:

@@ -15,6 +15,8 @@ from pvwatch.telemetry.plant import Plant
 RECOVERY_S = HOUR_S
 #: A low reading at dusk and another at dawn are not one stretch.
 STALE_S = 8 * HOUR_S
+#: Low readings that all lie within this share of their highest are a limit, not a proportion.
+FLAT_SHARE = 0.95
 NAME: Final = "underperformance"
 
 
@@ -25,6 +27,8 @@ class Underperformance(Struct, tag=NAME):
     expected_kwh: float = 0.0
     lost_kwh: float = 0.0
     raised: bool = False
+    #: The least and the most power of the low readings.
+    range_w: tuple[float, float] | None = None
 
     def watch(self, plant: Plant, moment: Moment, alarms: Alarms) -> None:
         capacity_w, outlook = 1000 * plant.capacity_kw, moment.outlook
@@ -43,7 +47,7 @@ class Underperformance(Struct, tag=NAME):
             return
         share, threshold = moment.power_w / moment.expected_w, outlook.underperformance_share(plant)
         if share > (1 + threshold) / 2:
-            self.well_s += moment.seconds
+            self.well_s += moment.seconds * self._clears_limit(moment.power_w)
             if self.since is not None and (NAME not in alarms or self.well_s >= RECOVERY_S):
                 alarms.close(NAME, moment.time)
                 self._forget()
@@ -57,12 +61,20 @@ class Underperformance(Struct, tag=NAME):
         self.since = self.since or moment.time - moment.seconds
         self.low_s += moment.seconds * low
         self.well_s = 0.0
+        if low:
+            powers = (*(self.range_w or ()), moment.power_w)
+            self.range_w = min(powers), max(powers)
         self.expected_kwh += moment.expected_w * moment.seconds / 3.6e6
         self.lost_kwh += moment.shortfall_kwh
 
+    def _clears_limit(self, power_w: float) -> bool:
+        """Return False for a plant held to a flat limit, which looks well whenever it is dim."""
+        least_w, most_w = self.range_w or (0.0, 0.0)
+        return least_w < FLAT_SHARE * most_w or power_w > most_w / FLAT_SHARE
+
     def _forget(self) -> None:
         self.since, self.low_s, self.expected_kwh, self.lost_kwh = None, 0.0, 0.0, 0.0
-        self.raised = False
+        self.raised, self.range_w = False, None
 
     def _detail(self, plant: Plant) -> str:
         began = calendar_of(plant.timezone).local(self.since or 0.0)

@@ -57,7 +57,8 @@ def stuck_irradiance(irradiance: Array, seconds: Array, hour: Array) -> Mask:
 
 def dead_irradiance(irradiance: Array, power_share: Array) -> Mask:
     """Return where the pyranometer reports next to nothing while power flows."""
-    return (irradiance < np.fmax(DARK_WM2, 150 * power_share)) & (power_share > FLOWING_SHARE)
+    dark = irradiance < np.fmax(DARK_WM2, 150 * power_share)
+    return np.asarray(dark & (power_share > FLOWING_SHARE))
 
 
 def stuck_power(power_share: Array, irradiance: Array, seconds: Array) -> Mask:
