@@ -89,7 +89,7 @@ class Influx:
         if settings.api == "v1" and ":" in (settings.token or ""):
             # Before 1.8, InfluxDB knows no Token scheme.
             basic = base64.b64encode(str(settings.token).encode()).decode()
-            self._http.set_default_header("Authorization", f"Basic {basic}")
+            self._http.default_headers["Authorization"] = f"Basic {basic}"
         self._writer: Any = self._client.write_api(write_options=SYNCHRONOUS)
         self._told_of_stale_fields = False
 
