@@ -23,6 +23,7 @@ from pvwatch_models.expected.weather import (
     complete_rows,
     corrected_irradiance,
     filled,
+    module_temperature,
 )
 
 #: Knots of the low-light curve, in the square root of suns, so that they crowd in dim light.
@@ -32,10 +33,12 @@ HOUR_KNOTS = np.arange(25.0)
 RIDGE = 400.0
 #: Residuals beyond this many standard deviations weigh less (Huber).
 HUBER_SD = 2.0
-#: A plant clips when this share of its readings lies within 1% of its highest power.
-CLIPPED_SHARE = 0.008
-#: How round the corner at the limit may be, for each sun of change; the fit picks one.
-ROUNDINGS = (0.15, 0.6)
+#: A plant clips when this share of its readings lies within 1% of its highest power, in light
+#: that spans this much: a few clear noons reach one power too, but in one light.
+CLIPPED_SHARE, CLIPPED_SPAN = 0.008, 0.07
+#: How round the corner at the limit is, for each sun of change. Between readings far apart the
+#: sun alone moves more than the second figure, which says nothing of cloud, so it counts for less.
+ROUNDING, SUNS_OWN_CHANGE_WM2 = 0.6, 50.0
 MIN_READINGS = 20
 
 
@@ -129,8 +132,8 @@ def fit_physical(
     weather, observed, scales, weights = complete_rows(weather, power, scale, weight)
     if len(observed) < MIN_READINGS or not np.quantile(observed, 0.9) > 0:
         raise FitError(f"the physical model needs {MIN_READINGS} readings with light and power")
-    textbook = _textbook(weather, observed, limit)
-    x, root_suns, conditions = textbook._inputs(weather)
+    model = _textbook(weather, observed, limit)
+    x, root_suns, conditions = model._inputs(weather)
     x = np.maximum(x, 1e-6)
     parts = [np.ones_like(x), _hats(root_suns, LIGHT_KNOTS), _hats(weather.hour, HOUR_KNOTS)]
     design = np.column_stack([*parts, *conditions]) * (x * scales)[:, None]
@@ -139,33 +142,27 @@ def fit_physical(
     level = observed.sum() / design[:, 0].sum()
     penalised = np.diag(np.arange(design.shape[1]) > 0) * scales.mean() ** 2
 
-    def solved(model: Physical) -> Physical:
-        coefficients = np.r_[level, np.zeros(design.shape[1] - 1)]
-        for _ in range(3):
-            unclipped = design @ coefficients
-            fitted, slope = model._clip(unclipped, weather)
-            size = np.abs(observed - fitted) / np.sqrt(x + 0.05) / (level * scales)
-            sd = max(1.48 * float(np.median(size)), 0.002)
-            jacobian = design * np.reshape(slope, (-1, 1))
-            weighted = jacobian.T * (weights * HUBER_SD * sd / np.maximum(size, HUBER_SD * sd))
-            coefficients = np.linalg.solve(
-                weighted @ jacobian + RIDGE * sd**2 * penalised,
-                weighted @ (observed - fitted + slope * unclipped),
-            )
-        light, daytime, effects = np.split(
-            coefficients[1:], np.cumsum([len(LIGHT_KNOTS), len(HOUR_KNOTS)])
+    coefficients = np.r_[level, np.zeros(design.shape[1] - 1)]
+    for _ in range(3):
+        unclipped = design @ coefficients
+        fitted, slope = model._clip(unclipped, weather)
+        size = np.abs(observed - fitted) / np.sqrt(x + 0.05) / (level * scales)
+        sd = max(1.48 * float(np.median(size)), 0.002)
+        jacobian = design * np.reshape(slope, (-1, 1))
+        weighted = jacobian.T * (weights * HUBER_SD * sd / np.maximum(size, HUBER_SD * sd))
+        coefficients = np.linalg.solve(
+            weighted @ jacobian + RIDGE * sd**2 * penalised,
+            weighted @ (observed - fitted + slope * unclipped),
         )
-        return replace(
-            model,
-            light=tuple((coefficients[0] + light).tolist()),
-            daytime=tuple(daytime.tolist()),
-            effects=tuple(effects.tolist()),
-        )
-
-    if textbook.limit is None:
-        return solved(textbook)
-    fits = [solved(replace(textbook, rounding=rounding)) for rounding in ROUNDINGS]
-    return min(fits, key=lambda fit: weights @ np.abs(observed - fit.power(weather, scales)))
+    light, daytime, effects = np.split(
+        coefficients[1:], np.cumsum([len(LIGHT_KNOTS), len(HOUR_KNOTS)])
+    )
+    return replace(
+        model,
+        light=tuple((coefficients[0] + light).tolist()),
+        daytime=tuple(daytime.tolist()),
+        effects=tuple(effects.tolist()),
+    )
 
 
 def _textbook(weather: Weather, power: Array, limit: float | None) -> Physical:
@@ -174,14 +171,18 @@ def _textbook(weather: Weather, power: Array, limit: float | None) -> Physical:
     at_top = power > 0.99 * top
     if limit is not None and top > 1.01 * limit:
         limit = None
-    if at_top.sum() >= 5 and at_top.mean() > CLIPPED_SHARE * (1 if limit is None else 2):
-        limit = top
+    if at_top.sum() >= 5 and at_top.mean() > CLIPPED_SHARE:
+        suns = corrected_irradiance(weather.irradiance_wm2, module_temperature(weather))[at_top]
+        if np.ptp(np.quantile(suns, [0.1, 0.9])) > CLIPPED_SPAN * suns.mean():
+            limit = top
     irradiance = weather.irradiance_wm2
     rise = (weather.module_temp_c - weather.ambient_temp_c) / irradiance
     heating = _usual(rise[irradiance > 300], HEATING_K_PER_WM2)
     ambient = filled(weather.ambient_temp_c, weather.module_temp_c - heating * irradiance)
     wind = _usual(weather.wind_speed_ms, 0.0)
-    return Physical((), (), (), limit, 0.0, _usual(ambient, 25.0), heating, wind)
+    change = float(np.median(np.abs(weather.irradiance_change_wm2)))
+    rounding = ROUNDING * SUNS_OWN_CHANGE_WM2 / max(change, SUNS_OWN_CHANGE_WM2)
+    return Physical((), (), (), limit, rounding, _usual(ambient, 25.0), heating, wind)
 
 
 def _usual(values: Array, default: float) -> float:

@@ -27,7 +27,7 @@ def availability(
     seed: Annotated[int, Option(min=0, max=2**32 - 1, help="For the surrogates' sample.")] = 0,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Solve a reliability model, or estimate a fleet's failure rates and next year's losses."""
+    """Solve a reliability model, or estimate a fleet's failures."""
     from pvwatch.availability.as_json import fleet_json, solution_json
     from pvwatch.availability.fleet import assess_fleet
     from pvwatch.availability.system import solve

@@ -25,7 +25,7 @@ def backtest(
     mapping: MappingFile = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
-    """Print each predictor's error on your files, beside a simple baseline's.
+    """Score each predictor on your files, beside a baseline.
 
     Each day is predicted from its own weather and earlier days. The first 21 days with data, dim
     days and days with a fault are not scored.

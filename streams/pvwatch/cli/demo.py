@@ -23,7 +23,7 @@ def demo(
     ] = None,
     port: Port = None,
 ) -> None:
-    """Run a simulated fleet through the engine; in a terminal, serve the page too."""
+    """Run a simulated fleet, and in a terminal serve its page."""
     from pvwatch.replay.pool import default_jobs, load_blas_with_one_thread
 
     if out and out.is_dir() and any(out.iterdir()):

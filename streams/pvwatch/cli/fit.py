@@ -25,7 +25,7 @@ def fit(
     model: Annotated[str, typer.Option(metavar="M0..M9|all", help="Which to fit.")] = "all",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, keyed by model.")] = False,
 ) -> None:
-    """Fit the predictors of Souza et al. (2022), and print their Tables 4 and 5."""
+    """Fit the log-logistic models, and print the paper's tables."""
     from threadpoolctl import threadpool_limits
 
     from pvwatch.telemetry.paper_table import read_paper_tables

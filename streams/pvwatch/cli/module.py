@@ -49,7 +49,7 @@ def module(
         Path | None, Option(metavar="DIR", help="Write curves.png and responses.png there.")
     ] = None,
 ) -> None:
-    """Compare a module's diode models with their regression surrogate.
+    """Compare a module's diode models with their surrogate.
 
     Name the module, or give --voc, --isc, --cells, --ki and --kv with either --vmp and --imp or
     --rs and --rsh. With neither, it is the module of Prajapat et al.

@@ -26,7 +26,7 @@ def publish(
     events: EventsFile = None,
     mapping: MappingFile = None,
 ) -> None:
-    """Send telemetry files to Kafka in time order, and mark their end."""
+    """Send files to Kafka in time order, and mark their end."""
     from pvwatch.agents import publisher, topics
     from pvwatch.telemetry.files import read_records
     from pvwatch.telemetry.fleet import load_fleet

@@ -38,7 +38,7 @@ def schedule(
     csv: Annotated[Path | None, Option(metavar="FILE", help="Also write the plan as CSV.")] = None,
     ics: Annotated[Path | None, Option(metavar="FILE", help="Also write it as iCalendar.")] = None,
 ) -> None:
-    """Plan a crew's washes for the next four weeks, so that they gain most."""
+    """Plan the four weeks of washes that gain most."""
     from pvwatch.schedule import formats
     from pvwatch.schedule.plan import Crew, make_schedule, parse_weekdays
 

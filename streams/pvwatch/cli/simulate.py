@@ -48,7 +48,7 @@ def simulate(
         int | None, Option(min=1, help="Wash every plant at this interval.")
     ] = None,
 ) -> None:
-    """Write a simulated fleet's fleet file, telemetry and events, and the truth behind them."""
+    """Write a simulated fleet's files, and the truth behind them."""
     from pvwatch.simulation.faults import RandomOutages
     from pvwatch.simulation.fleet import make_fleet
     from pvwatch.simulation.folder import write_folder

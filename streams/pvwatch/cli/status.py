@@ -15,7 +15,7 @@ app = typer.Typer()
 @app.command()
 @takes_broker
 def status(broker: "Broker") -> None:
-    """Show the workers' lag, the plants seen, rejected messages and open alarms."""
+    """Show lag, plants seen, rejected messages and open alarms."""
     from pvwatch.agents import queries
 
     found = queries.status(broker)

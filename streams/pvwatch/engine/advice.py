@@ -13,7 +13,8 @@ from pvwatch.engine.results import Advice, Daily
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
 from pvwatch_models.soiling import Dirt
-from pvwatch_models.washing import SeasonalMean, cost_by_wash_day
+from pvwatch_models.washing import cost_by_wash_day
+from pvwatch_models.washing.seasons import SeasonalMean
 
 Floats = NDArray[np.float64]
 

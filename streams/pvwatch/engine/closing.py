@@ -38,7 +38,9 @@ FAULTY_SHARE = 0.5
 SUSPECT_FACTOR = 0.98
 MIN_TRAINING_READINGS = 4
 #: A model that has seen fewer days than this has not seen all weathers, and is trusted less.
-MATURE_DAYS = 10
+MATURE_DAYS = 5
+#: The first model is the plant's mean over a week in which it may have changed.
+FIRST_LEVEL_SD = 0.06
 
 
 def close_time(plant: Plant, date: dt.date) -> float:
@@ -69,8 +71,7 @@ class Closing:
         learnt = drift == 1 and self._learn(day, scored, outlook, tracker)
         next_outlook, report = self._refit(day, scored, outlook, learnt)
         if outlook is None and next_outlook is not None:
-            # The first model is the plant as it now is, more or less.
-            tracker.observe(tracker.performance, 3 * history.record.noise)
+            tracker.observe(tracker.performance, FIRST_LEVEL_SD)
         by_day = tracker.dirt if next_outlook else None
         condition = Condition(by_day if drift == 1 else None, performance.factor, expected_factor)
         performance.dusk(tracker, day)

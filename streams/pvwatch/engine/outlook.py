@@ -9,7 +9,8 @@ from pvwatch.engine.nlme import Nlme
 from pvwatch.engine.predictors import Predictor
 from pvwatch.engine.predictors.physical import PhysicalPredictor
 from pvwatch.telemetry.plant import Plant
-from pvwatch_models.expected import Physical, Weather
+from pvwatch_models.expected import Weather
+from pvwatch_models.expected.physical import Physical
 from pvwatch_models.expected.weather import Values
 
 #: Unless the fleet file says otherwise, underperformance is output this many standard deviations

@@ -210,17 +210,19 @@ class Performance(Struct):
 
 def observation(day: Day, rows: Mask, outlook: Outlook, sd: float) -> Observation | None:
     """Return the scale at which the reference makes the energy of these readings."""
-    weather, hours = day.weather[rows], day.seconds[rows] / 3600
-    observed = day.power_w[rows] @ hours / outlook.capacity_w
+    weather = day.weather[rows]
+    # Bright readings count for more: shade and the inverter's start weigh on the dim ones.
+    weight = day.seconds[rows] * weather.irradiance_wm2
+    observed = day.power_w[rows] @ weight / outlook.capacity_w
     scale, elasticity = outlook.scale, 1.0
     for _ in range(4):
-        low, high = (outlook.reference.power(weather, scale * k) @ hours for k in (1, 1.01))
+        low, high = (outlook.reference.power(weather, scale * k) @ weight for k in (1, 1.01))
         if not (observed > 0 and low > 0):
             return None
         # A plant that clips answers less than in proportion, and so tells less of its state.
         elasticity = max(log(high / low) / log(1.01), 0.3)
         scale *= float(observed / low) ** (1 / elasticity)
-    return Observation(scale, sd / elasticity, float(observed) * outlook.capacity_w / 1000)
+    return Observation(scale, sd / elasticity, day.kwh(day.power_w, rows))
 
 
 def _midday(day: Day) -> float:

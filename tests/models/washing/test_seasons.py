@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pvwatch_models.errors import InputError
-from pvwatch_models.washing import SeasonalMean
+from pvwatch_models.washing.seasons import SeasonalMean
 
 
 def learnt(first, last, value):

@@ -9,7 +9,8 @@ from msgspec import Struct
 
 from pvwatch.engine.day.runs import Array
 from pvwatch.engine.window import Sample
-from pvwatch_models.expected import Network, Weather, fit_network
+from pvwatch_models.expected import Weather, fit_network
+from pvwatch_models.expected.network import Network
 from pvwatch_models.expected.weather import Values
 
 #: Its level is set anew every day, so only its shape ages.

@@ -5,7 +5,8 @@ from typing import Self
 from msgspec import Struct
 
 from pvwatch.engine.window import Sample
-from pvwatch_models.expected import Physical, Weather, fit_physical
+from pvwatch_models.expected import Weather, fit_physical
+from pvwatch_models.expected.physical import Physical
 from pvwatch_models.expected.weather import Values
 
 HALF_LIFE_DAYS = 14
