@@ -74,7 +74,8 @@ def stuck_power(power_share: Array, irradiance: Array, seconds: Array) -> Mask:
     yields = power_share / np.fmax(irradiance, DARK_WM2)
     dropped = np.r_[False, (np.diff(runs) > 0) & (yields[1:] < 0.75 * yields[:-1])]
     passed = (power_share < 0.98 * np.nanmax(power_share)) & (run_total(runs, dropped) == 0)
-    return holds & (passed | (run_total(runs, is_too_dim(irradiance, power_share)) >= 2))
+    impossible = run_total(runs, is_too_dim(irradiance, power_share)) >= 2
+    return np.asarray(holds & (passed | impossible))
 
 
 def is_too_dim(irradiance: Values, power_share: Values) -> Values:
