@@ -4,7 +4,7 @@ import json
 import re
 import shlex
 import stat
-from importlib.resources import files
+from importlib.metadata import distribution
 
 import jsonschema
 import pytest
@@ -32,7 +32,9 @@ def parse(line):
 
 
 def test_the_file_fits_the_compose_schema():
-    schema = files("check_jsonschema") / "builtin_schemas/vendor/compose-spec.json"
+    # Only its copy of the schema is wanted: importing it needs a newer click than Faust allows.
+    package = distribution("check-jsonschema")
+    schema = package.locate_file("check_jsonschema/builtin_schemas/vendor/compose-spec.json")
     jsonschema.validate(COMPOSE, json.loads(schema.read_text()))
 
 
