@@ -1,6 +1,7 @@
 """How fast `pvwatch replay` is, start-up included: against R, on two cores, and to its help."""
 
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,8 @@ from tests.support import DATA
 PVWATCH = (sys.executable, "-m", "pvwatch")
 #: Two sites of four plants each for half a year, and the real fleet that is all one site.
 SIMULATION = ("--plants", 8, "--days", 180, "--seed", 1, "--faulty-share", 0.5)
+#: Runs on one core and on two take turns, so that both meet the same noise.
+PAIRS = 3
 
 
 def seconds(*command: object, cores: int = 2) -> float:
@@ -50,12 +53,21 @@ def against_r() -> None:
 
 
 def on_two_cores(name: str, folder: Path) -> None:
-    (one, alone), (two, shared) = replay(folder, jobs=1), replay(folder, jobs=2)
-    same = alone == shared
+    runs = [replay(folder, jobs) for jobs in (1, 2) * PAIRS]
+    one, two = (median(taken for taken, _ in runs[first::2]) for first in (0, 1))
+    same = all(tables == runs[0][1] for _, tables in runs)
     figure = (
         f"{one / two:.2f} times ({one:.1f} s, {two:.1f} s), {'same' if same else 'other'} bytes"
     )
     report(f"Two cores against one, {name}", figure, "1.7, same bytes", same and one / two >= 1.7)
+
+
+def machines_own_gain() -> None:
+    """Show how much a second core can give here: virtual cores share caches and a host."""
+    loop = "import numpy; a = numpy.ones(100)\nfor _ in range(5_000_000): a * 2"
+    both = shlex.join([sys.executable, "-c", loop])
+    one, two = (seconds("sh", "-c", f"{both} & {both}; wait", cores=cores) for cores in (1, 2))
+    print(f"| The same for two loops that share nothing | {one / two:.2f} times | | |")
 
 
 def start_up() -> None:
@@ -72,6 +84,7 @@ def main() -> None:
         seconds(*PVWATCH, "simulate", *SIMULATION, "--out", folder)
         on_two_cores("8 simulated plants for 180 days", Path(folder))
     on_two_cores("india-fleet (one site, 34 days)", DATA / "india-fleet")
+    machines_own_gain()
     start_up()
 
 
