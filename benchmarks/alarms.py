@@ -85,13 +85,22 @@ def delays(name):
 
 
 def peer_delays():
-    """Return the days until `peer_deficit` for five sound inverters, each 5% down from 25 May."""
+    """Return the days until `peer_deficit` for each sound inverter, 5% down from 25 May.
+
+    Five are down at a time. Also return how many of the others were named in those runs.
+    """
     fleet, records = real("india-fleet")
-    sound = sorted(set(fleet) - {"1BY6WEcLGh8j5v7", "bvBOhCH3iADSZry"})[::4]
+    sound = sorted(set(fleet) - {"1BY6WEcLGh8j5v7", "bvBOhCH3iADSZry"})
     start = dt.datetime(2020, 5, 25, tzinfo=records[0].time.tzinfo)
-    faulty = scaled(records, lambda r: 0.95 if r.plant in sound and r.time > start else 1)
-    opened = {alarm.plant: alarm.opened for alarm in run(fleet, faulty).alarms("peer_deficit")}
-    return [(opened[plant] - start).days if plant in opened else None for plant in sound]
+    found, wrongly = [], 0
+    for weak in (sound[first::4] for first in range(4)):
+        faulty = scaled(
+            records, lambda r, weak=weak: 1 - 0.05 * (r.plant in weak) * (r.time > start)
+        )
+        opened = {alarm.plant: alarm.opened for alarm in run(fleet, faulty).alarms("peer_deficit")}
+        found += [(opened[plant] - start).days if plant in opened else None for plant in weak]
+        wrongly += sum(plant in opened for plant in sound if plant not in weak)
+    return found, wrongly
 
 
 def summary(values, due, unit):
@@ -110,7 +119,8 @@ def main():
             print(
                 f"| {name} | {loss:.0%} `{kind}` | {due} {unit} | {ours} | {theirs} |", flush=True
             )
-    print(f"| india-fleet | 5% `peer_deficit` | 10 d | {summary(peer_delays(), 10, 'd')} | | | |")
+    days, wrongly = peer_delays()
+    print(f"| india-fleet | 5% `peer_deficit` | 10 d | {summary(days, 10, 'd')} | | | |")
     fleet, records = real("desert-array")
     ours = len(run(fleet, records).alarms())
     theirs = len(
@@ -120,6 +130,7 @@ def main():
     )
     print(f"\nFalse alarms in desert-array's year: {ours} (at most 2: {verdict(ours <= 2)}).")
     print(f"By the paper's rule: {theirs}.")
+    print(f"Sound inverters named in india-fleet's four runs: {wrongly}.")
 
 
 if __name__ == "__main__":

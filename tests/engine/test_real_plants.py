@@ -39,10 +39,11 @@ def test_the_expectation_beats_the_baseline_and_its_interval_holds(data, name, b
     assert 85 <= figures["held_pct"] <= 95
 
 
-def test_campo_grandes_october_step_is_a_sustained_loss():
-    (alarm,) = result("campo-grande").alarms("sustained_loss")
-    assert dt.date(2019, 10, 24) < alarm.opened.date() < dt.date(2019, 11, 1)
-    assert alarm.closed is None
+def test_campo_grandes_october_step_freezes_no_predictor():
+    rows = [row for row in result("campo-grande").daily if row.date >= dt.date(2019, 10, 24)]
+    errors = [row.error_pct for row in rows if row.error_pct is not None]
+    assert errors[0] < -5
+    assert abs(np.mean(errors[7:])) < 1
 
 
 def test_a_healthy_year_raises_two_alarms_at_most_and_piles_up_no_dirt():

@@ -4,6 +4,8 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
+from pvwatch.engine.alarms.book import Alarms, Book
+from pvwatch.engine.peers.deficit import Deficit
 from pvwatch.engine.results import Alarm, SiteDay
 from pvwatch.engine.site import SiteEngine
 from tests.engine.roof import ROOF, at, changed, during, event, readings
@@ -57,6 +59,15 @@ def test_stops_and_restarts_are_no_deficit():
 
 def test_dirt_is_no_deficit():
     assert not site(45, readings(45, FLEET["a"], lambda day: 1 - 0.003 * day)).alarms()
+
+
+@pytest.mark.parametrize(("days_to_fall", "named"), [(1, True), (12, False)])
+def test_a_gap_just_under_the_threshold_counts_only_when_it_came_suddenly(days_to_fall, named):
+    deficit, alarms = Deficit(), Alarms(FLEET["a"], Book())
+    for day in range(40):
+        ratio = 1 - 0.03 * min(max((day - 10) / days_to_fall, 0), 1)
+        deficit.review(FLEET["a"], at(day).timestamp(), ratio, 50, alarms)
+    assert ("peer_deficit" in alarms) == named
 
 
 def test_an_acknowledged_deficit_stays_closed():

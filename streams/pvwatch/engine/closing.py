@@ -139,7 +139,7 @@ class Closing:
             today.accepting = False
             performance.accept(day.date, seen, tracker, history.window)
             return bool(shown.sum() >= WHOLE_DAY_SHARE * scored.telling.sum())
-        if performance.is_too_good(day, seen, tracker):
+        if performance.is_too_good(day, seen):
             day.sensor_faults["irradiance_wm2"] = (
                 "reads too low for the power, unless the plant has grown"
             )

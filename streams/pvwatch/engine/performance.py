@@ -107,7 +107,7 @@ class Performance(Struct):
         tracker.clean(days_ago=(self.date - date).days)
         self.state, self.cleaned = tracker.to_bytes(), date
 
-    def is_too_good(self, day: Day, seen: Observation, tracker: SoilingTracker) -> bool:
+    def is_too_good(self, day: Day, seen: Observation) -> bool:
         """Return whether the day must not be believed. A cleaning may explain any gain."""
         best = self.best_level * max(TOO_GOOD, 1 + 4 * seen.sd)
         cleaned = day.cleanings or (self.cleaned and (day.date - self.cleaned).days <= 3)

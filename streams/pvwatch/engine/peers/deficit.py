@@ -16,6 +16,10 @@ SIGNIFICANCE = 3.0
 RECOVERY_DAYS = 3
 #: A plant that ran further above its peers than this owed it to their faults, not its own merit.
 HIGHEST_NORMAL = 1.025
+#: Part of a fresh fault passes for dirt, and is allowed for. But dirt does not come overnight, so
+#: after a fall by the first share of the threshold, a deficit of the second share will do.
+SUDDEN_SHARE, AFTER_SUDDEN_SHARE = 0.7, 0.8
+SUDDEN_DAYS = 4
 NAME = "peer_deficit"
 
 
@@ -51,6 +55,8 @@ class Deficit(Struct, array_like=True):
                 alarms.close(NAME, time)
                 return
         else:
+            if _fall(earlier, recent) >= SUDDEN_SHARE * least:
+                least *= AFTER_SUDDEN_SHARE
             steady = sum(each >= least / 2 for each in deficits) >= DAYS - 1
             if not steady or deficit < max(least, SIGNIFICANCE * scatter(deficits) / sqrt(DAYS)):
                 return
@@ -61,3 +67,10 @@ class Deficit(Struct, array_like=True):
             "its shade, and that its capacity_kw is right."
         )
         alarms.keep(NAME, "peer_deficit", time, self.lost_kwh, detail)
+
+
+def _fall(earlier: list[float], recent: list[float]) -> float:
+    """Return by how much the ratio fell where the two runs of days meet."""
+    if len(earlier) < SUDDEN_DAYS:
+        return 0.0
+    return 1 - median(recent[:SUDDEN_DAYS]) / median(earlier[-SUDDEN_DAYS:])
