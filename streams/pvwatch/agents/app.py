@@ -93,7 +93,9 @@ class Agents:
         except Exception as error:
             self._fail(error)
             return
-        log.info("Working", extra={"fields": {"partitions": sorted(membership.partitions)}})
+        states = len(self._context.checkpoints.latest)
+        fields = {"partitions": sorted(membership.partitions), "recovered_states": states}
+        log.info("Working", extra={"fields": fields})
         self._processor = Processor(self._context, membership)
         self._task = asyncio.create_task(self._process(self._processor))
 
