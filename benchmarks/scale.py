@@ -136,7 +136,7 @@ def one_day(count):
         rig.drain(timeout_s=3600)
         seconds, health = time.monotonic() - started, worker.health()
         fitted = rig.query("SELECT count(failed) FROM refit WHERE nlme_status = 'fitted'")
-        assert fitted[0]["count"] == count
+        assert fitted[0]["count"] == count, fitted
         return seconds, worker.memory_kb("VmHWM"), health["refit_seconds"] / health["refits"]
 
 

@@ -1,5 +1,6 @@
 """Real workers on real servers, for tests and benchmarks."""
 
+import asyncio
 import contextlib
 import csv
 import json
@@ -13,6 +14,7 @@ import urllib.request
 import uuid
 from pathlib import Path
 
+from aiokafka import AIOKafkaProducer
 from kafka import KafkaProducer
 
 from deploy.services.services import HOST, free_port
@@ -147,11 +149,15 @@ class Rig:
         """Someone else's producer. Yields a function that sends to the telemetry topic."""
         ensure_topics(self.broker, self.layout)
         client = KafkaProducer(**self.broker.client_options(), **options)
-        yield lambda value, topic="telemetry", **how: client.send(
-            self.broker.topic(topic), value, **how
-        )
+        failures = []
+
+        def send(value, topic="telemetry", **how):
+            return client.send(self.broker.topic(topic), value, **how).add_errback(failures.append)
+
+        yield send
         client.flush()
         client.close()
+        assert not failures
 
     def worker(self, fleet, *flags, **variables):
         folder = self.folder / f"worker-{len(self.workers)}"
@@ -175,12 +181,19 @@ class Rig:
 
     def seed(self, plants, snapshot, heard):
         """Store the same state for each plant, as if a worker had left it."""
-        with self.producer() as send:
-            for plant in plants:
-                partition = partition_for(plant, self.layout.partitions)
-                checkpoint = Checkpoint(partition=partition, heard=heard, **snapshot._asdict())
-                entry = Checkpoints().entry(f"plant/{plant}", checkpoint)
-                send(entry.value, "state", key=entry.key, partition=partition)
+        ensure_topics(self.broker, self.layout)
+        topic = self.broker.topic("state")
+
+        # kafka-python takes so long over thousands of states that it lets some expire.
+        async def store():
+            async with AIOKafkaProducer(bootstrap_servers=self.broker.address) as producer:
+                for plant in plants:
+                    partition = partition_for(plant, self.layout.partitions)
+                    checkpoint = Checkpoint(partition=partition, heard=heard, **snapshot._asdict())
+                    entry = Checkpoints().entry(f"plant/{plant}", checkpoint)
+                    await producer.send_and_wait(topic, entry.value, entry.key, partition)
+
+        asyncio.run(store())
 
     def lag(self):
         with self.broker.admin() as admin:
