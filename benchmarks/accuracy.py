@@ -61,7 +61,7 @@ def main():
         errors = [f"{mean(each.errors_pct[key] for each in plants):.2f}%" for key in columns]
         held = sum(each.held_pct * each.days for each in plants) / days
         interval = f"{held:.0f}% ({verdict(85 <= held <= 95)})"
-        print("|", name, days, *errors, f"{ratios[name]:.2f}", interval, sep=" | ", end=" |\n")
+        print(f"| {name}", days, *errors, f"{ratios[name]:.2f}", interval, sep=" | ", end=" |\n")
 
     others = geometric_mean([ratios["india-fleet"], ratios["china-50mw"]])
     (close_s, state_kb), r_squared = close_cost(), network_r_squared()

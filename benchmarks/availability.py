@@ -17,7 +17,7 @@ from pvwatch.simulation.fleet import stream  # noqa: E402
 from pvwatch.simulation.plant import SimulatedPlant  # noqa: E402
 from pvwatch.simulation.weather import DEFAULT_START, Weather  # noqa: E402
 
-PLANTS, DAYS, INTERVAL_MINUTES = 48, 28, 15
+PLANTS, DAYS, INTERVAL_MINUTES = 240, 28, 15
 CLIMATES = ("desert", "seasonal", "rainy")
 #: Repairs of 2.5 hours, of which the threshold and dim light hide a third.
 TRUTH = RandomOutages(failure_rate_per_h=0.04, repair_rate_per_h=0.4)

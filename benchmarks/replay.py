@@ -32,6 +32,11 @@ def seconds(*command: object, cores: int = 2) -> float:
     return time.perf_counter() - start
 
 
+def stolen_seconds() -> float:
+    """Return how long this virtual machine's cores have waited for real ones."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def replay(folder: Path, jobs: int) -> tuple[float, dict[str, bytes]]:
     options = ["--fleet", folder / "fleet.toml", "--jobs", jobs]
     if (folder / "events.csv").exists():
@@ -53,13 +58,16 @@ def against_r() -> None:
 
 
 def on_two_cores(name: str, folder: Path) -> None:
+    start, stolen = time.perf_counter(), stolen_seconds()
     runs = [replay(folder, jobs) for jobs in (1, 2) * PAIRS]
+    stolen_share = (stolen_seconds() - stolen) / (time.perf_counter() - start)
     one, two = (median(taken for taken, _ in runs[first::2]) for first in (0, 1))
     same = all(tables == runs[0][1] for _, tables in runs)
     figure = (
         f"{one / two:.2f} times ({one:.1f} s, {two:.1f} s), {'same' if same else 'other'} bytes"
     )
     report(f"Two cores against one, {name}", figure, "1.7, same bytes", same and one / two >= 1.7)
+    print(f"| Meanwhile withheld by the machine's host | {stolen_share:.2f} cores | | |")
 
 
 def machines_own_gain() -> None:
