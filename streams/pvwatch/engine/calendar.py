@@ -4,6 +4,7 @@ import datetime as dt
 from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
+from pvwatch.telemetry.records import with_fixed_offset
 from pvwatch_models.expected.weather import Values
 
 HOUR_S = 3600.0
@@ -33,9 +34,8 @@ class Calendar:
         return _end(self, date)
 
     def local(self, time: float) -> dt.datetime:
-        """Return the time with a fixed offset, which keeps a repeated hour's two passes apart."""
-        moment = dt.datetime.fromtimestamp(time, self._zone)
-        return moment.replace(tzinfo=_fixed(moment.utcoffset()), fold=0)
+        """Return the time as the plant's clock shows it, with its offset."""
+        return with_fixed_offset(dt.datetime.fromtimestamp(time, self._zone))
 
     def hour(self, time: Values) -> Values:
         """Return the time of day without summer time, which the sun does not keep."""
@@ -45,11 +45,6 @@ class Calendar:
 @lru_cache(maxsize=4096)
 def _end(calendar: Calendar, date: dt.date) -> float:
     return calendar.start(date + ONE_DAY)
-
-
-@cache
-def _fixed(offset: dt.timedelta) -> dt.timezone:
-    return dt.timezone(offset)
 
 
 @cache

@@ -12,6 +12,7 @@ from scipy.special import expit, logit, ndtr
 from pvwatch.simulation.chance import Floats, generator, wander
 from pvwatch.simulation.climate import CLIMATES
 from pvwatch.telemetry.quality import MAX_AGE_YEARS
+from pvwatch.telemetry.records import with_fixed_offset
 from pvwatch_models.errors import InputError
 
 DEFAULT_START = dt.date(2022, 1, 1)
@@ -99,9 +100,7 @@ class Weather:
         return [self._with_offset(seconds) for seconds in self._ends_s.tolist()]
 
     def _with_offset(self, seconds: float) -> dt.datetime:
-        # Times in a named zone compare by the wall clock, which repeats an hour each autumn.
-        local = dt.datetime.fromtimestamp(seconds, self.zone)
-        return local.replace(tzinfo=dt.timezone(local.utcoffset() or dt.timedelta()), fold=0)
+        return with_fixed_offset(dt.datetime.fromtimestamp(seconds, self.zone))
 
     def _draw(self, quantity: str) -> np.random.Generator:
         return generator(self.seed, self.climate.timezone, self.site or "", quantity)

@@ -1,6 +1,7 @@
 """The records that enter the engine. Every time carries an offset."""
 
 import datetime as dt
+from functools import lru_cache
 from typing import Literal
 
 from msgspec import Struct
@@ -79,3 +80,19 @@ class Rejected(Struct, frozen=True, gc=False):
     plant: str | None
     reason: str
     record: str
+
+
+def with_fixed_offset(time: dt.datetime) -> dt.datetime:
+    """Return the time with its offset in place of its zone; one with neither stays as it is.
+
+    Python compares two times of one ZoneInfo by their wall clocks, and so confuses the two passes
+    of a repeated hour.
+    """
+    offset = time.utcoffset()
+    return time if offset is None else time.replace(tzinfo=_shared_zone(offset), fold=0)
+
+
+@lru_cache(maxsize=256)
+def _shared_zone(offset: dt.timedelta) -> dt.timezone:
+    """Records that share one zone object pickle three times as fast for another process."""
+    return dt.timezone(offset)

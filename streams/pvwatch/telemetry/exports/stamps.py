@@ -12,7 +12,7 @@ from pvwatch.telemetry.exports.layout import Layout
 from pvwatch.telemetry.exports.local_time import LocalClock
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.quality import Unusable, check_time
-from pvwatch.telemetry.records import Rejected
+from pvwatch.telemetry.records import Rejected, with_fixed_offset
 from pvwatch.telemetry.tables import times
 from pvwatch.telemetry.tables.lines import Malformed
 from pvwatch.telemetry.text import name_key, quoted
@@ -85,7 +85,7 @@ class Stamps:
         return f"{' '.join(date).removesuffix(' 00:00:00')} {clock or '?'}"
 
     def _parse(self, text: str) -> dt.datetime:
-        return times.parse_time(text, self._order, self.layout.rule.time_format)
+        return with_fixed_offset(times.parse_time(text, self._order, self.layout.rule.time_format))
 
     def _clock(self, clocks: dict[str, LocalClock], plant: Plant) -> LocalClock:
         if plant.id not in clocks:
