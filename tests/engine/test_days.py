@@ -127,6 +127,25 @@ def test_rain_in_a_telemetry_gap_resets_the_mass():
     assert [row.mass_gm2 / rows[0].mass_gm2 for row in rows] == approx([1, 1, 0, 1])
 
 
+@pytest.mark.parametrize(
+    ("own_mm", "elsewhere_mm", "rain_mm", "reset"),
+    [(16, 16, 16, None), (20, 12, 20, None), (20, 32, 32, "rain"), (0, 30, 30, "rain")],
+)
+def test_rain_that_two_gauges_saw_counts_once(own_mm, elsewhere_mm, rain_mm, reset):
+    gauge = every(60, 24, rain_mm=0.0)
+    gauge[8] = replace(gauge[8], rain_mm=float(own_mm))
+    row = play(gauge, [event("rain", 0, 23.98, float(elsewhere_mm))]).daily[0]
+    assert (row.rain_mm, row.mass_reset) == (rain_mm, reset)
+
+
+@pytest.mark.parametrize("gap", [[], every(60, 12, at(0, 12), power_w=0.0)])
+def test_rain_from_elsewhere_adds_what_fell_while_the_plants_own_gauge_was_silent(gap):
+    gauge = every(60, 12, rain_mm=0.0)
+    gauge[8] = replace(gauge[8], rain_mm=20.0)
+    row = play(gauge + gap, [event("rain", 0, 9, 18.0), event("rain", 0, 15, 12.0)]).daily[0]
+    assert (row.rain_mm, row.mass_reset) == (32, "rain")
+
+
 def test_the_same_air_gives_the_same_dust_at_any_interval_and_agrees_with_pvlib():
     from pvlib.soiling import hsu
     from scipy.special import erf

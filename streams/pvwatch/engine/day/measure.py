@@ -126,7 +126,7 @@ def measure(
     )
     minutes = np.arange(start + 30, end, 60)
 
-    wet = rain.wet_records(times, rain_mm, entries)
+    wet = rain.wet_records(times, seconds, rain_mm, entries)
     cleanings = rain.cleanings(wet, entries, before.gauge, plant.rain_reset_mm)
     air_s = durations_of(rows, sensors.DUST, *beat)
     dust = deposit_gm2(values["pm2_5_ugm3"], values["pm10_ugm3"], air_s, plant.tilt_deg)

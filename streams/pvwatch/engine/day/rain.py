@@ -62,10 +62,19 @@ def _is_total(mm: Array, seconds: Array, total_before_mm: float | None) -> bool:
     return bool(to_the_end or np.any((length_s >= STAIRCASE_S) & (staircase | heavy)))
 
 
-def wet_records(times: Array, rain_mm: Array, entries: Sequence[Entry]) -> Array:
-    """Return the time and millimetres of each record with rain, in order."""
-    logged = [(entry.time, entry.value) for entry in entries if entry.kind == "rain"]
-    records = np.vstack([np.column_stack([times, rain_mm]), np.array(logged, float).reshape(-1, 2)])
+def wet_records(times: Array, seconds: Array, rain_mm: Array, entries: Sequence[Entry]) -> Array:
+    """Return the time and millimetres of each record with rain, in order.
+
+    While the plant's own gauge reports, one elsewhere tells of the same rain, and so adds only
+    what it measured more.
+    """
+    events = [(entry.time, entry.value) for entry in entries if entry.kind == "rain"]
+    at, mm = np.array(events, float).reshape(-1, 2).T
+    gauged_since = np.r_[np.where(np.isfinite(rain_mm), times - seconds, np.inf), np.inf]
+    twice = gauged_since[np.searchsorted(times, at)] < at
+    if mm[twice].any():
+        mm[twice] *= max(0.0, 1 - np.nansum(rain_mm) / mm[twice].sum())
+    records = np.column_stack([np.r_[times, at], np.r_[rain_mm, mm]])
     records = records[records[:, 1] > 0]
     return records[np.argsort(records[:, 0], kind="stable")]
 
