@@ -89,10 +89,10 @@ def with_fixed_offset(time: dt.datetime) -> dt.datetime:
     of a repeated hour.
     """
     offset = time.utcoffset()
-    return time if offset is None else time.replace(tzinfo=_shared_zone(offset), fold=0)
+    return time if offset is None else time.replace(tzinfo=shared_zone(offset), fold=0)
 
 
 @lru_cache(maxsize=256)
-def _shared_zone(offset: dt.timedelta) -> dt.timezone:
+def shared_zone(offset: dt.timedelta) -> dt.timezone:
     """Records that share one zone object pickle three times as fast for another process."""
     return dt.timezone(offset)

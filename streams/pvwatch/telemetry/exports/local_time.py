@@ -5,13 +5,16 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from pvwatch.telemetry.quality import Unusable
-from pvwatch.telemetry.records import with_fixed_offset
+from pvwatch.telemetry.records import shared_zone
 
 _INSTANT = dt.timedelta(microseconds=1)
 
 
 class LocalClock:
-    """Gives one plant's stamps their offsets. The rows' order tells a repeated hour's two runs."""
+    """Gives one plant's stamps their offsets. The order of rows tells a repeated hour's two runs.
+
+    Offsets are fixed ones, because Python compares times of one ZoneInfo by their wall clocks.
+    """
 
     def __init__(self, zone: str, *, newest_first: bool) -> None:
         self._zone = ZoneInfo(zone)
@@ -41,8 +44,8 @@ def _meanings(zone: ZoneInfo, wall: dt.datetime) -> tuple[dt.datetime, ...]:
             f"time {wall} never occurred in {zone}: if the logger ignores summer time, "
             'set a fixed timezone such as "Etc/GMT-1" in the mapping file'
         )
-    folds = (0, 1) if before > after else (0,)
-    return tuple(with_fixed_offset(wall.replace(tzinfo=zone, fold=fold)) for fold in folds)
+    offsets = (before, after) if before > after else (before,)
+    return tuple(dt.datetime.combine(wall, wall.time(), shared_zone(each)) for each in offsets)
 
 
 def _offset(zone: ZoneInfo, wall: dt.datetime, fold: int) -> dt.timedelta:
