@@ -4,8 +4,10 @@ import json
 import logging
 import os
 import socket
+import threading
 import time
 
+import httpx
 import pytest
 
 from pvwatch.agents import health, inbox
@@ -16,7 +18,7 @@ from pvwatch.agents.topics import partition_for
 from pvwatch.agents.wire import Incoming
 from pvwatch.sinks.influx import InfluxSettings
 from pvwatch_models.errors import InputError, PvwatchError
-from tests.support import pvwatch
+from tests.support import hang_up, pvwatch
 
 
 @pytest.mark.parametrize(
@@ -72,6 +74,18 @@ def test_workers_share_a_machine_by_default_but_keep_a_port_that_they_were_given
     for server in servers:
         server.shutdown()
         server.server_close()
+
+
+def test_a_probe_that_leaves_before_the_answer_stays_out_of_the_log(capsys):
+    with health.serve(health.Health(), "127.0.0.1", 0) as server:
+        earlier = set(threading.enumerate())
+        for route in ("/health", "/metrics"):
+            hang_up(server.server_port, route)
+        answer = httpx.get(f"http://127.0.0.1:{server.server_port}/health", trust_env=False)
+        server.shutdown()
+        for handler in set(threading.enumerate()) - earlier:
+            handler.join(timeout=30)
+    assert (answer.json()["status"], capsys.readouterr().err) == ("starting", "")
 
 
 def test_the_log_blanks_out_secrets_and_does_not_repeat_itself():

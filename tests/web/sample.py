@@ -1,7 +1,12 @@
 """Made-up results with one of everything that the page shows, and a way to ask for it."""
 
 import asyncio
+import contextlib
 import datetime as dt
+import re
+import signal
+import subprocess
+import sys
 from zoneinfo import ZoneInfo
 
 import httpx
@@ -23,6 +28,22 @@ class Client:
 
     def get(self, route):
         return asyncio.run(self._client.get(route))
+
+
+@contextlib.contextmanager
+def serving(folder):
+    """The address of a `pvwatch serve` that must end cleanly at Ctrl-C, with no complaint."""
+    command = [sys.executable, "-m", "pvwatch", "serve", folder, "--port", "0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as server:
+        try:
+            yield re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())[0]
+            server.send_signal(signal.SIGINT)
+            complaints = server.communicate(timeout=30)[1]
+            assert not complaints, complaints
+            assert server.returncode == 0
+        finally:
+            server.kill()
 
 
 def at(date, hour):

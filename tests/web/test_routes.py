@@ -9,7 +9,8 @@ from pvwatch.sinks.database import FILE_NAME
 from pvwatch.sinks.store import WritableStore
 from pvwatch.web.server import serve
 from pvwatch_models.errors import InputError, PvwatchError
-from tests.web.sample import Client, history, write_sample
+from tests.support import hang_up
+from tests.web.sample import Client, history, serving, write_sample
 
 
 @pytest.fixture
@@ -118,6 +119,18 @@ def test_the_server_only_reads_and_on_loopback_answers_only_to_its_own_name(addr
         assert client.post("/").status_code == 405
         assert client.get("/", headers={"host": "localhost:8000"}).status_code == 200
         assert client.get("/", headers={"host": "elsewhere.example"}).status_code == 400
+
+
+@pytest.mark.parametrize("route", ["/", "/static/page.css", "/api/daily.csv", "/nowhere"])
+def test_every_kind_of_answer_is_guarded(client, route):
+    assert "default-src 'none'" in client.get(route).headers["content-security-policy"]
+
+
+def test_a_visitor_who_leaves_before_the_answer_disturbs_nothing(folder):
+    with serving(folder) as address, httpx.Client(base_url=address, trust_env=False) as client:
+        for route in ("/", "/static/page.css", "/api/daily.csv"):
+            hang_up(client.base_url.port, route)
+            assert client.get(route).status_code == 200
 
 
 def test_serve_refuses_a_folder_without_results_and_a_port_that_is_taken(folder, tmp_path):

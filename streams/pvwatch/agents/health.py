@@ -1,5 +1,6 @@
 """How a worker is doing, for /health, /metrics and the `service` measurement."""
 
+import contextlib
 import json
 import threading
 import time
@@ -75,6 +76,11 @@ def serve(health: Health, host: str, port: int | None) -> ThreadingHTTPServer:
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
+
+        def handle(self) -> None:
+            # A probe that gives up is no fault, and its traceback would break the JSON log.
+            with contextlib.suppress(ConnectionError):
+                super().handle()
 
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]

@@ -1,28 +1,19 @@
 """The web application. It only reads, and loads nothing from elsewhere."""
 
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Collection
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import JSONResponse, PlainTextResponse
+from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from pvwatch.web import downloads, fleet_page, plant_page
+from pvwatch.web.guard import Guard
 from pvwatch.web.rendering import render
 from pvwatch_models.errors import PvwatchError
-
-_HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self';"
-        " connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
-    ),
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-cache",
-}
 
 
 def create_app(folder: Path, hosts: Collection[str] | None = None) -> FastAPI:
@@ -35,16 +26,7 @@ def create_app(folder: Path, hosts: Collection[str] | None = None) -> FastAPI:
     for kind in (HTTPException, RequestValidationError, PvwatchError):
         app.add_exception_handler(kind, _explain)
     app.add_middleware(GZipMiddleware, compresslevel=1)
-
-    @app.middleware("http")
-    async def guard(request: Request, handle: Callable[[Request], Awaitable[Response]]) -> Response:
-        # Any web site can point its own name at 127.0.0.1, and so read a page on loopback.
-        if hosts is not None and request.url.hostname not in hosts:
-            return PlainTextResponse("Open this page as localhost, or serve it with --host.", 400)
-        response = await handle(request)
-        response.headers.update(_HEADERS)
-        return response
-
+    app.add_middleware(Guard, hosts=hosts)
     return app
 
 
