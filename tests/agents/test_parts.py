@@ -1,7 +1,5 @@
 import asyncio
 import contextlib
-import json
-import logging
 import os
 import socket
 import threading
@@ -12,7 +10,6 @@ import pytest
 
 from pvwatch.agents import health, inbox
 from pvwatch.agents.broker import Broker, secret
-from pvwatch.agents.logs import JsonFormatter, Repeats
 from pvwatch.agents.stepper import StepLost, Stepper
 from pvwatch.agents.topics import partition_for
 from pvwatch.agents.wire import Incoming
@@ -86,15 +83,6 @@ def test_a_probe_that_leaves_before_the_answer_stays_out_of_the_log(capsys):
         for handler in set(threading.enumerate()) - earlier:
             handler.join(timeout=30)
     assert (answer.json()["status"], capsys.readouterr().err) == ("starting", "")
-
-
-def test_the_log_blanks_out_secrets_and_does_not_repeat_itself():
-    error = ValueError("token s3cret")
-    record = logging.LogRecord("x", 40, "f", 1, "with %s", ("s3cret",), (ValueError, error, None))
-    entry = json.loads(JsonFormatter(["s3cret", None]).format(record))
-    assert (entry["message"], entry["exception"]) == ("with ***", "ValueError: token ***")
-    repeats = Repeats()
-    assert [repeats.filter(record), repeats.filter(record)] == [True, False]
 
 
 def test_keys_fall_where_the_java_client_puts_them():

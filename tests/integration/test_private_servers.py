@@ -120,3 +120,22 @@ def test_a_wrong_login_or_an_untrusted_server_gives_one_line(rig, story, variabl
     done = rig.run("worker", "--fleet", story.fleet, "--http-port", 0, **variables)
     (line,) = done.stderr.splitlines()
     assert (done.returncode, remedy in line, "s3cret" in line) == (1, True, False), line
+
+
+def test_a_worker_stopped_while_kafka_is_down_exits_cleanly_and_loses_nothing(rig, story):
+    first, second = story.pieces(2)
+    worker = rig.worker(story.fleet)
+    rig.send(first)
+    worker.ready()
+    rig.kafka.stop()
+    try:
+        assert worker.stop() == 0
+    finally:
+        rig.kafka.start()
+    assert "Traceback" not in worker.log()
+    assert [json.loads(line)["message"] for line in worker.log().splitlines()].count("Stopped") == 1
+
+    rig.worker(story.fleet)
+    rig.send(second)
+    rig.drain()
+    assert rig.differences(story.replayed) == []

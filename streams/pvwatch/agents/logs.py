@@ -1,9 +1,14 @@
 """The worker's log: one JSON object a line, on stderr."""
 
+import asyncio
 import datetime as dt
 import json
 import logging
+import sys
+import threading
 from collections.abc import Iterable
+
+log = logging.getLogger(__name__)
 
 #: In an outage the Kafka client says the same thing ten times a second.
 REPEAT_S = 30
@@ -64,3 +69,11 @@ def configure(secrets: Iterable[str | None]) -> None:
     logging.getLogger("pvwatch.agents.membership").setLevel(logging.WARNING)
     logging.getLogger("mode.timers").setLevel(logging.ERROR)
     logging.captureWarnings(True)
+    threading.excepthook = sys.unraisablehook = _log_uncaught
+
+
+def _log_uncaught(caught: "threading.ExceptHookArgs | sys.UnraisableHookArgs") -> None:
+    """Log what a thread or a destructor raised. Python would print it raw, secrets and all."""
+    # Stopped while the broker is down, the Kafka client's thread ends by its own cancellation.
+    if not isinstance(caught.exc_value, asyncio.CancelledError | SystemExit):
+        log.error("An error in the background", exc_info=caught.exc_value)
