@@ -6,9 +6,9 @@ from functools import cache
 
 from msgspec.structs import replace
 
+from pvwatch.engine.comparison import SiteEngine
 from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Alarm, Daily, Refit, SiteDay, Withdrawn
-from pvwatch.engine.site import SiteEngine
 from pvwatch.telemetry.files import read_records
 from pvwatch.telemetry.fleet import load_fleet
 from pvwatch.telemetry.records import Event, Located, Reading

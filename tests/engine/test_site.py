@@ -5,9 +5,9 @@ import pytest
 from msgspec.structs import replace
 
 from pvwatch.engine.alarms.book import Alarms, Book
+from pvwatch.engine.comparison import SiteEngine
 from pvwatch.engine.peers.deficit import Deficit
 from pvwatch.engine.results import Alarm, SiteDay
-from pvwatch.engine.site import SiteEngine
 from tests.engine.roof import ROOF, at, changed, during, event, readings
 from tests.plants import Run
 

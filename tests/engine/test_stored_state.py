@@ -5,8 +5,8 @@ from pathlib import Path
 from msgspec.structs import replace
 from pytest import approx
 
+from pvwatch.engine.comparison import SiteEngine
 from pvwatch.engine.plant import PlantEngine
-from pvwatch.engine.site import SiteEngine
 from pvwatch.engine.state import Snapshot
 from tests.engine.roof import ROOF, at, changed, during, readings
 from tests.plants import Run

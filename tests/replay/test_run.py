@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 from msgspec.structs import replace
 
+from pvwatch.engine.comparison import SiteEngine
 from pvwatch.engine.plant import PlantEngine
-from pvwatch.engine.site import SiteEngine
 from pvwatch.replay import dispatch, run
 from pvwatch.replay.run import replay
 from pvwatch.sinks.store import Store

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 
 from pvwatch.agents.checkpoints import Checkpoint
+from pvwatch.engine.comparison import SiteEngine
 from pvwatch.engine.results import Alarm, SiteDay, Withdrawn
-from pvwatch.engine.site import SiteEngine
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
 

@@ -5,15 +5,24 @@ twice is harmless. Times carry the plant's own offset. An unknown value is None,
 """
 
 import datetime as dt
-from typing import Literal
+from typing import Literal, get_args
 
 from msgspec import Struct
 
 from pvwatch.telemetry.records import Rejected
 
-AlarmKind = Literal[
+CallOut = Literal[
     "outage", "underperformance", "sustained_loss", "peer_deficit", "sensor", "silent", "mppt"
 ]
+#: A notice explains a loss. It sends nobody, and pages nobody.
+Notice = Literal["curtailment", "snow"]
+AlarmKind = Literal[CallOut, Notice]
+NOTICES: tuple[Notice, ...] = get_args(Notice)
+
+#: What a day was mostly judged by.
+ReferenceName = Literal["sensor", "peers", "weather", "none"]
+#: The ledger's causes, in the order in which they claim a shortfall.
+CAUSES = ("maintenance", "outage", "snow", "curtailment", "clipping", "fault", "shade", "soiling")
 
 
 class Progress(Struct, frozen=True, gc=False):
@@ -51,7 +60,7 @@ class Daily(Struct, frozen=True, gc=False):
     soiling_low_pct: float | None = None
     soiling_high_pct: float | None = None
     soiling_lost_kwh: float | None = None
-    #: Lost to outages, underperformance and sustained losses, each kWh counted once.
+    #: The ledger's outage plus fault.
     fault_lost_kwh: float | None = None
     irradiation_kwhm2: float | None = None
     #: The day's daylight falls into these four.
@@ -64,6 +73,109 @@ class Daily(Struct, frozen=True, gc=False):
     outage_lost_kwh: float | None = None
     time_availability_pct: float | None = None
     energy_availability_pct: float | None = None
+    reference: ReferenceName | None = None
+    #: The performance ratio of IEC 61724-1, and its temperature-corrected form.
+    performance_ratio_pct: float | None = None
+    corrected_ratio_pct: float | None = None
+    #: The sums behind those two, over the intervals with both power and light: the energy made,
+    #: the nameplate times the in-plane irradiation, and that corrected for temperature.
+    compared_kwh: float | None = None
+    rated_kwh: float | None = None
+    corrected_rated_kwh: float | None = None
+    #: The light that they rest on. Peers give none, so it can differ from `reference`.
+    ratio_light: Literal["array", "horizontal", "weather"] | None = None
+
+
+class Losses(Struct, frozen=True, gc=False):
+    """A day's row of the ledger: `potential_kwh` is the sum of the rest. Key: plant, date.
+
+    All are None on a day with no expectation.
+    """
+
+    plant: str
+    date: dt.date
+    potential_kwh: float | None = None
+    observed_kwh: float | None = None
+    unmetered_kwh: float | None = None
+    maintenance_kwh: float | None = None
+    outage_kwh: float | None = None
+    snow_kwh: float | None = None
+    curtailment_kwh: float | None = None
+    clipping_kwh: float | None = None
+    fault_kwh: float | None = None
+    shade_kwh: float | None = None
+    soiling_kwh: float | None = None
+    unexplained_kwh: float | None = None
+
+
+class Geometry(Struct, frozen=True):
+    """What has been learnt of a plant's place under the sun, as of `date`. Key: plant.
+
+    What the data cannot tell yet is None.
+    """
+
+    plant: str
+    date: dt.date
+    irradiance_plane: Literal["array", "horizontal"] | None = None
+    mount: Literal["fixed", "east-west", "single-axis"] | None = None
+    tilt_deg: float | None = None
+    azimuth_deg: float | None = None
+    #: How much later the power is stamped than the light that made it.
+    offset_minutes: float | None = None
+    #: Inferred from noon and day length, for a plant whose fleet file gives no location.
+    latitude: float | None = None
+    longitude: float | None = None
+    #: The sun's azimuth and elevation in degrees, and the percentage of beam light lost there.
+    shade: tuple[tuple[float, float, float], ...] = ()
+    #: A sentence for each thing that the fleet file says and the data contradicts.
+    disagreements: tuple[str, ...] = ()
+
+
+class Degradation(Struct, frozen=True, gc=False):
+    """The yearly change of a plant's clean, fault-free performance. Key: plant, date."""
+
+    plant: str
+    date: dt.date
+    rate_pct_per_year: float
+    low_pct_per_year: float
+    high_pct_per_year: float
+    years: float
+
+
+class Wash(Struct, frozen=True, gc=False):
+    """A logged wash, and what it brought. Key: plant, date."""
+
+    plant: str
+    date: dt.date
+    predicted_gain_pct: float | None = None
+    measured_gain_pct: float | None = None
+    low_pct: float | None = None
+    high_pct: float | None = None
+    paid_back_on: dt.date | None = None
+
+
+class DayPerformance(Struct, frozen=True, gc=False):
+    """A closed day as the long-term analyses see it. It stays inside the engine."""
+
+    date: dt.date
+    #: Energy over the light on the modules, temperature-corrected, in the intervals that the
+    #: ledger cleared. Its reference never follows the plant. None if the day does not show it.
+    ratio: float | None
+    #: The relative error of `ratio`.
+    ratio_sd: float
+    #: `ratio` compares only with days of the same reference.
+    reference: ReferenceName
+    #: The share of the clean output that dirt took, before any wash of this day, and its error.
+    soiling_loss: float
+    soiling_sd: float
+    #: What the open step faults leave of the output.
+    fault_factor: float
+    washed: bool
+    #: Rain cleaned the modules, wholly or in good part.
+    rained: bool
+    #: Energy over that of the site's peers that were not washed lately, if there are any.
+    peer_ratio: float | None
+    observed_kwh: float | None
 
 
 class Refit(Struct, frozen=True):
@@ -123,4 +235,17 @@ class SiteDay(Struct, frozen=True, gc=False):
     acknowledged: bool = False
 
 
-Result = Progress | Daily | Refit | Alarm | Withdrawn | Advice | SiteDay | Rejected
+Result = (
+    Progress
+    | Daily
+    | Losses
+    | Refit
+    | Geometry
+    | Degradation
+    | Wash
+    | Alarm
+    | Withdrawn
+    | Advice
+    | SiteDay
+    | Rejected
+)

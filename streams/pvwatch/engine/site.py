@@ -1,140 +1,142 @@
-"""One site's state machine: its plants' days go in, alarms come out."""
+"""One site's state machine, which is all that a driver needs of the engine.
+
+A plant with no site is a site of one.
+"""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
-from msgspec import Struct, field
-
-from pvwatch.engine.alarms.book import Alarms, Book
-from pvwatch.engine.calendar import calendar_of
-from pvwatch.engine.closing import close_time
-from pvwatch.engine.peers.deficit import Deficit
-from pvwatch.engine.peers.drift import Drift
-from pvwatch.engine.peers.ratios import ratios_to_peers, ratios_to_site
-from pvwatch.engine.profile import unpack_hours
-from pvwatch.engine.results import Alarm, SiteDay, Withdrawn
-from pvwatch.engine.state import decode, encode
+from pvwatch.engine import comparison
+from pvwatch.engine.alarms.book import Alarms
+from pvwatch.engine.plant import PlantEngine, Tick
+from pvwatch.engine.results import Alarm, Daily, Losses, Result, SiteDay
+from pvwatch.engine.state import Snapshot, Today, decode, encode
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.records import Event
+from pvwatch.telemetry.records import Event, Record
 
-#: Hours dimmer than these, in output over capacity and in W/m², are not compared.
-OUTPUT_FLOOR, IRRADIANCE_FLOOR = 0.1, 200.0
-#: Past this many waiting plant-days, the oldest day is judged without the plants that lag.
-WAITING_PLANT_DAYS = 8000
+__all__ = ["SiteEngine", "Tick", "retire", "site_key", "sites_of", "step"]
 
 
-class Peer(Struct, array_like=True):
-    #: The last day that it has closed for good, and whether it has since paused.
-    closed: dt.date = dt.date.min
-    paused: bool = False
-    deficit: Deficit = field(default_factory=Deficit)
-    drift: Drift = field(default_factory=Drift)
-    book: Book = field(default_factory=Book)
+def site_key(plant: Plant) -> str:
+    """Return the name under which a plant's records come together: its site's, or its own."""
+    return plant.site or plant.id
 
 
-class Site(Struct):
-    peers: dict[str, Peer] = {}
-    #: For each day not yet judged, each plant's hours and whether it was acknowledged.
-    waiting: dict[dt.date, dict[str, tuple[bytes, bool]]] = {}
-    judged: dt.date = dt.date.min
-    previewed: dt.date = dt.date.min
+def sites_of(plants: Iterable[Plant]) -> dict[str, list[Plant]]:
+    """Return the plants by `site_key`. Each list is one engine's."""
+    sites: dict[str, list[Plant]] = defaultdict(list)
+    for plant in plants:
+        sites[site_key(plant)].append(plant)
+    return dict(sites)
 
 
 class SiteEngine:
-    """Judges a day once every plant has closed it, so the order of their reports does not matter.
+    """Steps a site's plants together. Deterministic, with no I/O and no clock.
 
-    While some have paused, the days that the others have closed are judged provisionally.
+    `snapshots` are the stored states of those plants that have one, and `state` is the site's own,
+    which stays small. Both may be of any released version.
+
+    With `live`, each reading gives its `Progress` at once, and alarms open on the day so far.
+    Without, both wait for the day's close or the end mark, which is much faster. The days and
+    alarms come out the same.
+
+    Each plant's records should come in time order, but plants may interleave in any way: the site
+    waits for a plant that lags, until a `Tick` or some thousand readings of another say to go on.
+    When the fleet file changes a site, make a new engine from the old one's snapshots.
     """
 
-    def __init__(self, members: Sequence[Plant], state: bytes | None = None) -> None:
-        self.members = members
-        self._site = Site() if state is None else decode(state, Site)
+    def __init__(
+        self,
+        plants: Sequence[Plant],
+        snapshots: Mapping[str, Snapshot] | None = None,
+        state: bytes | None = None,
+        *,
+        live: bool = True,
+    ) -> None:
+        self.plants = {plant.id: plant for plant in plants}
+        self._engines = {p.id: PlantEngine(p, (snapshots or {}).get(p.id)) for p in plants}
+        self._site = comparison.SiteEngine(plants, state or None)
+        self._changed: set[str] = set()
 
-    def snapshot(self) -> bytes:
-        return encode(self._site)
+    def apply(self, record: Record | Tick) -> list[Result]:
+        """Take in a record of one of the plants or of the site, and return its results.
 
-    def apply(self, day: SiteDay) -> list[Alarm | Withdrawn | Event]:
-        site = self._site
-        peer = site.peers.setdefault(day.plant, Peer())
-        if day.date <= peer.closed:
-            return []
-        peer.paused = not day.final
-        if day.final:
-            peer.closed = day.date
-        if day.date > site.judged and (day.hours or day.acknowledged):
-            site.waiting.setdefault(day.date, {})[day.plant] = day.hours, day.acknowledged
-            site.previewed = min(site.previewed, day.date - dt.timedelta(days=1))
-
-        peers = [site.peers.get(member.id) or Peer() for member in self.members]
-        closed = min((each.closed for each in peers), default=site.judged)
-        if len(site.waiting) > 3 and sum(map(len, site.waiting.values())) > WAITING_PLANT_DAYS:
-            closed = max(closed, min(site.waiting))
-        results: list[Alarm | Withdrawn | Event] = []
-        if closed > site.judged:
-            alarms = self._alarms(site)
-            results += self._judge(site, closed, alarms)
-            for member in self.members:
-                own = alarms[member.id]
-                own.restate()
-                own.settle(own, until=close_time(member, closed) + 1)
-                results += own.news
-            site.previewed = closed
-        running = min((each.closed for each in peers if not each.paused), default=dt.date.max)
-        known = min(running, max(site.waiting, default=dt.date.min))
-        return (
-            results + self._preview(known) if known > max(site.judged, site.previewed) else results
-        )
-
-    def _preview(self, until: dt.date) -> list[Alarm | Withdrawn | Event]:
-        copy = decode(self.snapshot(), Site)
-        trials = self._alarms(copy)
-        results: list[Alarm | Withdrawn | Event] = []
-        self._judge(copy, until, trials)
-        for plant, real in self._alarms(self._site).items():
-            trials[plant].restate()
-            real.settle(trials[plant], until=float("inf"))
-            latest = {
-                (a.kind, a.opened) if isinstance(a, Alarm) else a: a for a in trials[plant].news
-            }
-            results += latest.values()
-        self._site.previewed = until
+        These may concern any of the plants. An `end` event closes the open days provisionally: send
+        one for each plant when the data ends. A `Tick` is for one plant that has been quiet, and
+        must come only when the driver has caught up with its input.
+        """
+        results: list[Result] = []
+        if not record.plant:
+            return results
+        self._changed.add(record.plant)
+        for result in self._engines[record.plant].apply(record):
+            if isinstance(result, SiteDay):
+                for finding in self._site.apply(result):
+                    results += self.apply(finding) if isinstance(finding, Event) else [finding]
+            else:
+                results.append(result)
+                if isinstance(result, Daily):
+                    results.append(_losses(result))
         return results
 
-    def _alarms(self, site: Site) -> dict[str, Alarms]:
-        return {m.id: Alarms(m, site.peers.setdefault(m.id, Peer()).book) for m in self.members}
+    def is_slow(self, record: Record | Tick) -> bool:
+        """Return whether `apply` would close or amend days, at milliseconds for each plant."""
+        return bool(record.plant) and self._engines[record.plant].is_slow(record)
 
-    def _judge(self, site: Site, until: dt.date, alarms: dict[str, Alarms]) -> list[Event]:
-        verdicts = []
-        for date in sorted(date for date in site.waiting if date <= until):
-            reports = site.waiting.pop(date)
-            for member in self.members:
-                if reports.get(member.id, (b"", False))[1]:
-                    site.peers[member.id].deficit.accept(
-                        close_time(member, date), alarms[member.id]
-                    )
-                    site.peers[member.id].drift.baseline = []
-            present = [member for member in self.members if reports.get(member.id, (b"",))[0]]
-            if len(present) > 1:
-                hours = np.array([unpack_hours(reports[member.id][0]) for member in present])
-                verdicts += _compare(site, date, present, hours, alarms)
-        site.judged = until
-        return verdicts
+    def newest(self, plant: str) -> dt.datetime | None:
+        """Return the time of a plant's newest reading."""
+        return self._engines[plant].newest
+
+    def snapshots(self) -> dict[str, Snapshot]:
+        """Return every plant's state."""
+        return {plant: engine.snapshot() for plant, engine in self._engines.items()}
+
+    def take_changed(self) -> dict[str, Snapshot]:
+        """Return the state of the plants that changed since the last call, or since the start."""
+        changed, self._changed = self._changed, set()
+        return {plant: self._engines[plant].snapshot() for plant in changed}
+
+    def state(self) -> bytes:
+        """Return the site's own state, to be stored with its plants'. It may be empty."""
+        return self._site.snapshot() if len(self.plants) > 1 else b""
 
 
-def _compare(
-    site: Site, date: dt.date, plants: list[Plant], hours: np.ndarray, alarms: dict[str, Alarms]
-) -> list[Event]:
-    """Review one day of each plant, and return the news for those whose pyranometer is in doubt."""
-    outputs = ratios_to_peers(hours[:, 0], OUTPUT_FLOOR).tolist()
-    lights = ratios_to_site(hours[:, 1], IRRADIANCE_FLOOR).tolist()
-    verdicts = []
-    for plant, output, light, own in zip(plants, outputs, lights, hours[:, 0], strict=True):
-        peer, time = site.peers[plant.id], close_time(plant, date)
-        if output > 0:
-            kwh = float(np.nansum(own)) * plant.capacity_kw
-            peer.deficit.review(plant, time, output, kwh, alarms[plant.id])
-            if light > 0 and peer.drift.review(plant, time, light, output, alarms[plant.id]):
-                when = calendar_of(plant.timezone).local(time)
-                verdicts.append(Event(plant.id, when, "irradiance_drift", peer.drift.ratio))
-    return verdicts
+def step(
+    plants: Sequence[Plant],
+    snapshots: Mapping[str, Snapshot],
+    state: bytes | None,
+    records: Sequence[Record | Tick],
+) -> tuple[dict[str, Snapshot], bytes, list[list[Result]]]:
+    """Apply records live, as a pure function that a driver may run in another process.
+
+    Return the snapshots that changed, the site's state, and each record's results.
+    """
+    engine = SiteEngine(plants, snapshots, state)
+    results = [engine.apply(record) for record in records]
+    return engine.take_changed(), engine.state(), results
+
+
+def retire(plant: Plant, snapshot: Snapshot, time: dt.datetime) -> tuple[Snapshot, list[Alarm]]:
+    """Close the alarms of a plant that has left the fleet file, and keep what it has learnt.
+
+    Of `plant`, only the id and the time zone are used. A second call closes nothing.
+    """
+    today = decode(snapshot.today, Today)
+    alarms = Alarms(plant, today.book)
+    for name, alarm in list(today.book.open.items()):
+        alarm.detail += " Closed because the plant left the fleet file."
+        alarms.close(name, time.timestamp())
+    closed = [alarm for alarm in alarms.news if isinstance(alarm, Alarm)]
+    return Snapshot(encode(today), snapshot.history), closed
+
+
+def _losses(row: Daily) -> Losses:
+    if row.expected_kwh is None or row.observed_kwh is None:
+        return Losses(row.plant, row.date)
+    soiling, outage = row.soiling_lost_kwh or 0.0, row.outage_lost_kwh or 0.0
+    fault = max((row.fault_lost_kwh or 0.0) - outage, 0.0)
+    potential = row.expected_kwh + soiling
+    rest = potential - row.observed_kwh - soiling - outage - fault
+    causes = 0.0, outage, 0.0, 0.0, 0.0, fault, 0.0, soiling
+    return Losses(row.plant, row.date, potential, row.observed_kwh, 0.0, *causes, rest)

@@ -12,8 +12,8 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, Future
 from typing import NamedTuple
 
+from pvwatch.engine.comparison import SiteEngine
 from pvwatch.engine.results import Result, SiteDay
-from pvwatch.engine.site import SiteEngine
 from pvwatch.engine.state import Snapshot
 from pvwatch.replay.task import Input, advance
 from pvwatch.sinks.store import WritableStore

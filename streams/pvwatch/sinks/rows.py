@@ -23,7 +23,7 @@ DECIMALS = 3
 #: All but percentages keep this many digits too, so that a small plant's dim day is not 0.001.
 SIGNIFICANT_DIGITS = 6
 
-_NO_COLUMN = {"gains"}
+_NO_COLUMN = {"gains", "compared_kwh", "rated_kwh", "corrected_rated_kwh", "ratio_light"}
 
 
 def columns(kind: type[Struct]) -> tuple[str, ...]:

@@ -121,14 +121,14 @@ def _flawless(raw: bytes, fleet: Fleet, now: dt.datetime) -> Reading | None:
         return None
     try:
         plain = _decode_plain(raw)
-        if plain.time.tzinfo is None or plain.invalid:
+        if plain.time.tzinfo is None or plain.invalid or plain.site:
             return None
         check_time(plain.time, now)
     except (ValueError, msgspec.DecodeError):
         return None
     fields = msgspec.structs.astuple(plain)
     plant = fleet.get(plain.plant)
-    return None if plant is None or impossible(plant, fields[2:-2]) else Reading(*fields[:-1])
+    return None if plant is None or impossible(plant, fields[2:-3]) else Reading(*fields[:-1])
 
 
 def _field_name(key: str) -> str:

@@ -1,6 +1,6 @@
 """A plant's description and thresholds: every key that the fleet file accepts."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -23,10 +23,25 @@ class Plant(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     inverter_kw: Positive | None = None
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
     longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
-    tilt_deg: Annotated[float, Meta(ge=0, le=90)] = 20
+    #: Geometry that is left out is learnt, and geometry that the data contradicts is reported.
+    tilt_deg: Annotated[float, Meta(ge=0, le=90)] | None = None
+    #: Where the modules face: 90 is east, and 180 south.
+    azimuth_deg: Annotated[float, Meta(ge=0, le=360)] | None = None
+    mount: Literal["fixed", "single-axis"] | None = None
+    #: What `irradiance_wm2` measures.
+    irradiance_plane: Literal["array", "horizontal"] | None = None
+    #: A standing limit set by the grid.
+    export_limit_kw: Positive | None = None
+    #: Output is throttled to a load or a battery, so that a shortfall alone is no fault.
+    follows_load: bool = False
 
     price_per_kwh: Money | None = None
     wash_cost: Money | None = None
+    #: What it costs to bring a crew to the site, once for all that it washes on that visit.
+    visit_cost: Money | None = None
+    currency: Annotated[str, Meta(min_length=1, max_length=16)] | None = None
+    #: Each month's planned energy, January first.
+    budget_kwh: Annotated[tuple[Money, ...], Meta(min_length=12, max_length=12)] | None = None
 
     module: str | None = None
     modules_per_string: Count | None = None

@@ -80,6 +80,10 @@ def bounds(capacity_kw: float) -> tuple[Bounds, ...]:
         "rain_mm": Bounds(0, 400),
         "dc_voltage_v": Bounds(-50, 2000),
         "dc_current_a": Bounds(-MAX_DRAW_SHARE * current_a, current_a),
+        "ghi_wm2": Bounds(-50, 2000),
+        "model_ghi_wm2": Bounds(-50, 2000),
+        "snowfall_cm": Bounds(0, 200),
+        "power_limit_w": Bounds(0, 1e15),
     }
     return tuple(by_name[name] for name in MEASUREMENTS)
 

@@ -19,11 +19,18 @@ MEASUREMENTS = (
     "rain_mm",
     "dc_voltage_v",
     "dc_current_a",
+    "ghi_wm2",
+    "model_ghi_wm2",
+    "snowfall_cm",
+    "power_limit_w",
 )
 
 
 class Reading(Struct, frozen=True, omit_defaults=True, gc=False):
-    """What a plant measured in the interval that ends at `time`."""
+    """What a plant measured in the interval that ends at `time`.
+
+    Weather for every plant of a site has that `site`, and an empty `plant`.
+    """
 
     plant: str
     time: dt.datetime
@@ -39,8 +46,13 @@ class Reading(Struct, frozen=True, omit_defaults=True, gc=False):
     rain_mm: float | None = None
     dc_voltage_v: float | None = None
     dc_current_a: float | None = None
+    ghi_wm2: float | None = None
+    model_ghi_wm2: float | None = None
+    snowfall_cm: float | None = None
+    power_limit_w: float | None = None
     #: Measurements that were sent but set aside, so that a lasting sensor fault can be told.
     invalid: tuple[str, ...] = ()
+    site: str | None = None
 
 
 #: pvwatch itself sends the last two. `end` marks the end of a plant's data for now.
@@ -52,13 +64,14 @@ EventKind = Literal[
 
 
 class Event(Struct, frozen=True, omit_defaults=True, gc=False):
-    """Something that happened to a plant at `time`."""
+    """Something that happened at `time` to a plant or, if `plant` is empty, to a whole `site`."""
 
     plant: str
     time: dt.datetime
     kind: EventKind
     value: float | None = None
     for_date: dt.date | None = None
+    site: str | None = None
 
 
 Record = Reading | Event

@@ -14,10 +14,9 @@ from pvwatch.engine.calendar import HOUR_S, calendar_of
 from pvwatch.engine.day import daylight, rain, sensors, stops
 from pvwatch.engine.day.durations import durations_of
 from pvwatch.engine.day.meter import Meter, metered_power
-from pvwatch.engine.day.rows import Rows
+from pvwatch.engine.day.rows import MEASUREMENTS, Rows
 from pvwatch.engine.day.runs import Array, Mask
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch_models.expected import Weather
 from pvwatch_models.soiling import deposit_gm2
 
@@ -129,7 +128,12 @@ def measure(
     wet = rain.wet_records(times, seconds, rain_mm, entries)
     cleanings = rain.cleanings(wet, entries, before.gauge, plant.rain_reset_mm)
     air_s = durations_of(rows, sensors.DUST, *beat)
-    dust = deposit_gm2(values["pm2_5_ugm3"], values["pm10_ugm3"], air_s, plant.tilt_deg)
+    dust = deposit_gm2(
+        values["pm2_5_ugm3"],
+        values["pm10_ugm3"],
+        air_s,
+        20 if plant.tilt_deg is None else plant.tilt_deg,
+    )
     dust_s = 0.0 if faults.keys() & sensors.DUST else float(air_s[np.isfinite(dust)].sum())
     rain_known = np.isfinite(rain_mm).any() or any(entry.kind == "rain" for entry in entries)
     maintenance = stops.in_maintenance(times - seconds, times, agenda)

@@ -8,9 +8,11 @@ import numpy as np
 from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from pvwatch.telemetry.records import MEASUREMENTS, Reading
+from pvwatch.telemetry.records import MEASUREMENTS as ALL_MEASUREMENTS
+from pvwatch.telemetry.records import Reading
 
 Rows = NDArray[np.void]
+MEASUREMENTS = ALL_MEASUREMENTS[:12]
 
 #: `span_s` is set only on a row that stands for several readings. `invalid` has a bit for each
 #: measurement that was sent but set aside. A meter's count needs more digits than the rest.
@@ -30,7 +32,7 @@ KEPT_INTERVAL_S = 600
 
 
 def pack(time: float, reading: Reading) -> bytes:
-    values = [nan if value is None else value for value in astuple(reading)[2:-1]]
+    values = [nan if value is None else value for value in astuple(reading)[2:14]]
     invalid = sum(_BITS.get(name, 0) for name in set(reading.invalid)) if reading.invalid else 0
     return _PACKER.pack(time, *values, nan, invalid)
 

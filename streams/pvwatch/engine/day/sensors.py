@@ -5,10 +5,9 @@ from math import nan
 import numpy as np
 
 from pvwatch.engine.calendar import HOUR_S
-from pvwatch.engine.day.rows import Rows, was_invalid
+from pvwatch.engine.day.rows import MEASUREMENTS, Rows, was_invalid
 from pvwatch.engine.day.runs import Array, Mask, run_total, runs_of
 from pvwatch.engine.day.stops import STOPPED_SHARE
-from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch_models.expected.weather import Values
 
 #: Well over the hour for which weather at a coarser interval repeats its value.
