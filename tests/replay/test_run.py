@@ -1,19 +1,22 @@
 import datetime as dt
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
 
-from pvwatch.engine.comparison import SiteEngine
-from pvwatch.engine.plant import PlantEngine
-from pvwatch.replay import dispatch, run
+from pvwatch.engine.site import SiteEngine
+from pvwatch.replay import dispatch, run, task
 from pvwatch.replay.run import replay
-from pvwatch.sinks.store import Store
+from pvwatch.sinks.store import Store, WritableStore
 from pvwatch.telemetry.files import read_records
 from pvwatch.telemetry.fleet import load_fleet
 from pvwatch.telemetry.records import Event, Located, Reading, Rejected
 from pvwatch_models.errors import InputError
+
+HOUR = dt.timedelta(hours=1)
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +56,7 @@ def test_one_process_in_small_batches_gives_the_same_bytes(
     records, fleet, at_once, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(run, "MAX_BATCH_RECORDS", 50)
-    monkeypatch.setattr(dispatch, "MAX_TASKS", 2)
+    monkeypatch.setattr(task, "MAX_KEPT_INPUTS", 200)
     replay(records, fleet, tmp_path)
     assert tables(tmp_path) == at_once
 
@@ -86,25 +89,63 @@ def test_an_interrupted_replay_leaves_the_earlier_one_whole_to_carry_on_from(
     assert tables(tmp_path) == at_once
 
 
-@pytest.mark.parametrize("cut", [0, 170, 200, 250])
-def test_a_verdict_reaches_its_plant_at_the_next_utc_midnight_wherever_the_cut(
-    records, fleet, tmp_path, monkeypatch, cut
+def test_sites_that_do_not_fit_in_memory_give_the_same_bytes(records, fleet, tmp_path, monkeypatch):
+    apart = {id: replace(plant, site=None) for id, plant in fleet.items()}
+    replay(records[:600], apart, tmp_path / "held")
+    monkeypatch.setattr(dispatch, "MAX_HELD_PLANTS", 1)
+    monkeypatch.setattr(dispatch, "PLANTS_PER_ROUND", 1)
+    replay(records[:600], apart, tmp_path, jobs=2)
+    assert tables(tmp_path) == tables(tmp_path / "held")
+
+
+def test_an_engine_is_made_once_and_is_given_its_sites_weather(
+    records, fleet, tmp_path, monkeypatch
 ):
-    verdict = Event("b", records[0].record.time, "irradiance_drift", 0.9)
-    first_day, heard = verdict.time.date(), []
+    weather = Reading("", records[9].record.time, ghi_wm2=500, site="mesa")
+    engines, heard = set(), []
 
-    def judge(self, day):
-        return [verdict] if (day.plant, day.date, day.final) == ("c", first_day, True) else []
+    def listen(self, record, apply=SiteEngine.apply):
+        engines.add(self)
+        heard.append(record)
+        return apply(self, record)
 
-    def listen(plant, snapshot, inputs, advance=dispatch.advance):
-        heard.extend(inputs[1].record.time for each in inputs if each == verdict)
-        return advance(plant, snapshot, inputs)
+    monkeypatch.setattr(SiteEngine, "apply", listen)
+    replay([*records[:9], Located("sky.csv", 2, weather), *records[9:450]], fleet, tmp_path)
+    assert (len(engines), heard.count(weather)) == (1, 1)
 
-    monkeypatch.setattr(SiteEngine, "apply", judge)
-    monkeypatch.setattr(dispatch, "advance", listen)
-    for piece in filter(None, (records[:cut], records[cut:450])):
-        replay(piece, fleet, tmp_path)
-    assert heard == [dt.datetime.combine(first_day + dt.timedelta(days=2), dt.time(), dt.UTC)]
+
+@pytest.fixture
+def released(tmp_path):
+    """A folder of release 0.1 in which c is in an outage, and the readings that follow."""
+    with zipfile.ZipFile(Path(__file__).with_name("release-0.1.zip")) as sample:
+        sample.extractall(tmp_path)
+    fleet = load_fleet(tmp_path / "fleet.toml")
+    rest = list(read_records([tmp_path / "rest.csv"], fleet, now=dt.datetime.now(dt.UTC)))
+    return tmp_path / "out", fleet, rest
+
+
+def test_a_folder_of_the_first_release_carries_on(released):
+    out, fleet, rest = released
+    with Store.open(out) as store:
+        before, (outage,) = store.daily("a"), store.alarms("c")
+    replay(rest, fleet, out)
+    with WritableStore.open(out) as store:
+        days, (ended,) = store.daily("a"), store.alarms("c")
+        assert store.take_verdicts("b", dt.date.max) == []
+    assert (len(days), days[:8]) == (12, before[:8])
+    assert days[-1].observed_kwh == pytest.approx(days[-1].expected_kwh, rel=0.05)
+    assert (outage.closed, ended.kind, ended.opened) == (None, "outage", outage.opened)
+    assert ended.closed - ended.opened == pytest.approx(28 * HOUR, abs=2 * HOUR)
+
+
+def test_the_alarms_of_a_plant_that_left_the_fleet_are_closed(released):
+    out, fleet, rest = released
+    del fleet["c"]
+    replay([each for each in rest[:9] if each.record.plant != "c"], fleet, out)
+    with Store.open(out) as store:
+        (alarm,) = store.alarms("c")
+    assert alarm.closed == rest[8].record.time
+    assert "left the fleet file" in alarm.detail
 
 
 def test_a_record_that_the_engine_refuses_is_listed_with_its_file_and_line(fleet, tmp_path):
@@ -118,12 +159,12 @@ def test_a_record_that_the_engine_refuses_is_listed_with_its_file_and_line(fleet
 def test_a_record_that_breaks_the_engine_costs_only_itself(records, fleet, tmp_path, monkeypatch):
     culprit = records[80]
 
-    def apply_then_fail(self, record, apply=PlantEngine.apply):
+    def apply_then_fail(self, record, apply=SiteEngine.apply):
         results = apply(self, record)
         return 1 / 0 if record == culprit.record else results
 
     replay([each for each in records[:400] if each != culprit], fleet, tmp_path / "without")
-    monkeypatch.setattr(PlantEngine, "apply", apply_then_fail)
+    monkeypatch.setattr(SiteEngine, "apply", apply_then_fail)
     (account,) = replay(records[:400], fleet, tmp_path)
     assert tables(tmp_path) == tables(tmp_path / "without")
     assert "set aside 1: a fault in pvwatch (ZeroDivisionError" in account

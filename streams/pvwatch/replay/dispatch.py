@@ -1,94 +1,127 @@
-"""Hands each plant's records to its engine, and each site's days to the site's.
+"""Hands each site's records to the job that keeps its engine, and stores what comes back.
 
-A task is one plant's share of one batch: snapshot and records in, snapshot and results out. Tasks
-run anywhere, but are collected in the order they were handed out, and a site's verdict reaches its
-plant on the next UTC day of the data. So results depend neither on the number of processes nor on
-where a history is cut into pieces, and the plants of one site still run side by side.
+A site sees its own records in their order, and nothing of other sites. So results depend neither on
+the number of jobs nor on where a history is cut into batches.
 """
 
 import datetime as dt
-from collections import Counter, defaultdict, deque
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor, Future
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
-from pvwatch.engine.comparison import SiteEngine
-from pvwatch.engine.results import Result, SiteDay
+from pvwatch.engine.site import Tick, retire, site_key, sites_of
 from pvwatch.engine.state import Snapshot
-from pvwatch.replay.task import Input, advance
+from pvwatch.replay.pool import Job
+from pvwatch.replay.task import Input, Outcome, Setup, SiteState, Task
 from pvwatch.sinks.store import WritableStore
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.records import Event, Rejected
+from pvwatch.telemetry.records import Located, Rejected
 
-#: Enough to keep every process busy while the next batch is read; each holds two snapshots.
-MAX_TASKS = 128
-
-
-class _Task(NamedTuple):
-    plant: Plant
-    day: dt.date
-    outcome: Future[tuple[Snapshot, list[Result]]]
+#: The engines of this many plants stay in memory. The rest are loaded and stored for each batch.
+MAX_HELD_PLANTS = 5000
+#: A job is given about this many plants at a time, which bounds the state and results in transit.
+PLANTS_PER_ROUND = 250
 
 
 class Dispatcher:
-    """Keeps a fleet's engines fed, and their results and state in the store."""
+    """Keeps a fleet's engines fed. The store has all results and state only after `save`."""
 
-    def __init__(self, fleet: Mapping[str, Plant], store: WritableStore, pool: Executor) -> None:
-        self._fleet, self._store, self._pool = fleet, store, pool
+    def __init__(self, fleet: Mapping[str, Plant], jobs: Sequence[Job], *, live: bool) -> None:
         #: How many records the engines set aside, by reason.
         self.refusals: Counter[str] = Counter()
-        self._tasks: deque[_Task] = deque()
-        self._sites: dict[str, SiteEngine] = {}
-        self._members: dict[str, list[Plant]] = defaultdict(list)
-        for plant in fleet.values():
-            if plant.site is not None:
-                self._members[plant.site].append(plant)
+        self.sites = sites_of(fleet.values())
+        self._site_of = {id: site_key(plant) for id, plant in fleet.items()}
+        self._jobs, self._live = jobs, live
+        self._job_of: dict[str, Job] = {}
+        self._load = Counter(dict.fromkeys(jobs, 0))
+        self._held: set[str] = set()
+        self._held_plants = 0
+        self._unsaved: set[str] = set()
+        self._running: list[Job] = []
 
-    def submit(self, day: dt.date, batch: Mapping[str, Sequence[Input]]) -> None:
-        """Start on each plant's inputs, which reach no further than the UTC `day`."""
-        for plant in sorted((self._fleet[id] for id in batch), key=_site_and_id):
-            while len(self._tasks) >= MAX_TASKS or self._must_wait(plant, day):
-                self._collect()
-            parts = self._store.engine(plant.id)
-            snapshot = Snapshot(*parts) if parts else None
-            inputs = [*self._store.take_verdicts(plant.id, before=day), *batch[plant.id]]
-            outcome = self._pool.submit(advance, plant, snapshot, inputs)
-            self._tasks.append(_Task(plant, day, outcome))
-
-    def finish(self) -> None:
-        while self._tasks:
-            self._collect()
-        for site, engine in self._sites.items():
-            self._store.put_site(site, engine.snapshot())
-
-    def _must_wait(self, plant: Plant, day: dt.date) -> bool:
-        """Tell whether the plant's snapshot, or a verdict now due to it, may still be to come."""
-        return any(
-            task.plant is plant or (plant.site and task.plant.site == plant.site and task.day < day)
-            for task in self._tasks
-        )
-
-    def _collect(self) -> None:
-        task = self._tasks.popleft()
-        snapshot, results = task.outcome.result()
-        self._store.put_engine(task.plant.id, snapshot.today, snapshot.history)
-        self._store.put(results)
-        for result in results:
-            if isinstance(result, SiteDay):
-                self._compare(result, task.day)
-            elif isinstance(result, Rejected):
-                self.refusals[result.reason] += 1
-
-    def _compare(self, site_day: SiteDay, day: dt.date) -> None:
-        site = site_day.site
-        if site not in self._sites:
-            self._sites[site] = SiteEngine(self._members[site], self._store.site(site))
-        for finding in self._sites[site].apply(site_day):
-            if isinstance(finding, Event):
-                self._store.put_verdict(finding, raised=day)
+    def submit(self, store: WritableStore, inputs: Iterable[Input]) -> set[str]:
+        """Start on a batch, and return its sites. Other processes work on after it returns."""
+        by_site: dict[str, list[Input]] = defaultdict(list)
+        for each in inputs:
+            record = each.record if isinstance(each, Located) else each
+            if record.plant or isinstance(record, Tick):
+                by_site[self._site_of[record.plant]].append(each)
             else:
-                self._store.put([finding])
+                by_site[record.site or ""].append(each)
+        # A site that is not held must be back in the store before it is loaded again.
+        if self._held_plants >= MAX_HELD_PLANTS:
+            self._store(store, self._collect())
+        self._run(store, (self._task(store, site, by_site[site]) for site in sorted(by_site)))
+        return set(by_site)
+
+    def save(self, store: WritableStore) -> None:
+        """Wait for the jobs, and store the state that has changed. The engines stay in memory."""
+        unsaved, self._unsaved = sorted(self._unsaved), set()
+        self._run(store, (Task(site, (), save=True) for site in unsaved))
+        self._store(store, self._collect())
+
+    def _task(self, store: WritableStore, site: str, inputs: list[Input]) -> Task:
+        plants, setup = self.sites[site], None
+        if site not in self._job_of:
+            job = self._job_of[site] = min(self._jobs, key=self._load.__getitem__)
+            self._load[job] += len(plants)
+        if site not in self._held:
+            setup = Setup(plants, _stored(store, site, plants), self._live)
+            # Release 0.1 may have left a site's verdict on a pyranometer undelivered.
+            inputs = [
+                *(event for p in plants for event in store.take_verdicts(p.id, dt.date.max)),
+                *inputs,
+            ]
+            if self._held_plants >= MAX_HELD_PLANTS:
+                return Task(site, inputs, setup, save=True, release=True)
+            self._held.add(site)
+            self._held_plants += len(plants)
+        self._unsaved.add(site)
+        return Task(site, inputs, setup)
+
+    def _run(self, store: WritableStore, tasks: Iterable[Task]) -> None:
+        shares: dict[Job, list[Task]] = defaultdict(list)
+        plants = 0
+        for task in tasks:
+            shares[self._job_of[task.site]].append(task)
+            plants += len(self.sites[task.site])
+            if plants >= PLANTS_PER_ROUND * len(self._jobs):
+                self._start(store, shares)
+                shares, plants = defaultdict(list), 0
+        self._start(store, shares)
+
+    def _start(self, store: WritableStore, shares: Mapping[Job, list[Task]]) -> None:
+        outcomes = self._collect()
+        for job, tasks in shares.items():
+            job.start(tasks)
+            self._running.append(job)
+        self._store(store, outcomes)
+
+    def _collect(self) -> list[Outcome]:
+        running, self._running = self._running, []
+        return [outcome for job in running for outcome in job.wait()]
+
+    def _store(self, store: WritableStore, outcomes: Iterable[Outcome]) -> None:
+        for site, results, changed in sorted(outcomes, key=lambda outcome: outcome.site):
+            store.put(results)
+            self.refusals.update(each.reason for each in results if isinstance(each, Rejected))
+            if changed:
+                for plant, snapshot in changed.snapshots.items():
+                    store.put_engine(plant, *snapshot)
+                if changed.state or store.site(site):
+                    store.put_site(site, changed.state or b"")
 
 
-def _site_and_id(plant: Plant) -> tuple[str, str]:
-    return plant.site or "", plant.id
+def adopt_fleet(store: WritableStore, fleet: Mapping[str, Plant], time: dt.datetime) -> None:
+    """Store the fleet, and close at `time` the alarms of the plants that have left it."""
+    for plant in store.plants().values():
+        if plant.id not in fleet and (stored := store.engine(plant.id)):
+            snapshot, closed = retire(plant, Snapshot(*stored), time)
+            if closed:
+                store.put_engine(plant.id, *snapshot)
+                store.put(closed)
+    store.put_fleet(fleet)
+
+
+def _stored(store: WritableStore, site: str, plants: Sequence[Plant]) -> SiteState:
+    found = ((plant.id, store.engine(plant.id)) for plant in plants)
+    return SiteState({id: Snapshot(*parts) for id, parts in found if parts}, store.site(site))

@@ -1,32 +1,76 @@
 """Where a replay's engines run: in this process or in several, one BLAS thread to each."""
 
+from __future__ import annotations
+
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sized
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from typing import ParamSpec, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING, Protocol
 
 from threadpoolctl import threadpool_limits
 
+from pvwatch.telemetry.plant import Plant
 from pvwatch_models.errors import PvwatchError
 
-P = ParamSpec("P")
-T = TypeVar("T")
+if TYPE_CHECKING:
+    from pvwatch.replay.task import Outcome, Task
 
 #: With fewer plants to each, processes spend what they gain on starting and waiting.
 PLANTS_PER_JOB = 2
 
 
-def default_jobs(fleet: Sized) -> int:
-    """Return how many processes this fleet can keep busy on this machine."""
+class Job(Protocol):
+    """Keeps some of the sites. Each `start` must be followed by one `wait`."""
+
+    def start(self, tasks: Sequence[Task]) -> None: ...
+
+    def wait(self) -> list[Outcome]: ...
+
+
+class InProcess:
+    """A job with no process of its own."""
+
+    def __init__(self) -> None:
+        # Not at the top: `load_blas_with_one_thread` must be able to run before numpy loads.
+        from pvwatch.replay.task import Sites
+
+        self._sites = Sites()
+        self._tasks: Sequence[Task] = ()
+
+    def start(self, tasks: Sequence[Task]) -> None:
+        self._tasks = tasks
+
+    def wait(self) -> list[Outcome]:
+        return self._sites.run(self._tasks)
+
+
+class _Remote:
+    def __init__(self, pipe: Connection) -> None:
+        self._pipe = pipe
+
+    def start(self, tasks: Sequence[Task]) -> None:
+        with _explaining_death():
+            self._pipe.send(tasks)
+
+    def wait(self) -> list[Outcome]:
+        with _explaining_death():
+            answer: list[Outcome] | PvwatchError = self._pipe.recv()
+        if isinstance(answer, PvwatchError):
+            raise answer
+        return answer
+
+
+def default_jobs(fleet: Mapping[str, Plant]) -> int:
+    """Return how many processes this fleet can keep busy on this machine. A site takes one."""
     usable = getattr(os, "sched_getaffinity", None)
     cores = len(usable(0)) if usable else os.cpu_count() or 1
-    return max(1, min(cores, len(fleet) // PLANTS_PER_JOB))
+    sites = {plant.site or plant.id for plant in fleet.values()}
+    return max(1, min(cores, len(sites), len(fleet) // PLANTS_PER_JOB))
 
 
 def load_blas_with_one_thread() -> None:
@@ -35,35 +79,55 @@ def load_blas_with_one_thread() -> None:
 
 
 @contextmanager
-def executor(jobs: int) -> Iterator[Executor]:
-    """Yield `jobs` processes. Enter it before opening a database, which must not be forked."""
-    if jobs == 1:
+def start_jobs(count: int) -> Iterator[list[Job]]:
+    """Yield `count` jobs. Enter it before opening a database, which must not be forked."""
+    if count == 1:
         with threadpool_limits(1):
-            yield _InProcess()
+            yield [InProcess()]
         return
     # A fork spares each process half a second of imports, but would copy other threads' locks.
     can_fork = sys.platform == "linux" and threading.active_count() == 1
-    context = multiprocessing.get_context("fork" if can_fork else "spawn")
-    pool = ProcessPoolExecutor(jobs, context, _prepare_process)
-    try:
+    context = (
+        multiprocessing.get_context("fork") if can_fork else multiprocessing.get_context("spawn")
+    )
+    jobs: list[Job] = []
+    with ExitStack() as stack:
         with _ignoring_interrupts():
-            for _ in range(jobs):
-                pool.submit(int)
-        yield pool
-    except BrokenProcessPool as error:
+            for _ in range(count):
+                ours, theirs = context.Pipe()
+                process = context.Process(target=_serve, args=(theirs,), daemon=True)
+                process.start()
+                theirs.close()
+                for end in (ours.close, process.join, process.kill):
+                    stack.callback(end)
+                jobs.append(_Remote(ours))
+        yield jobs
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    load_blas_with_one_thread()
+    job = InProcess()
+    threadpool_limits(1)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            job.start(pipe.recv())
+            try:
+                pipe.send(job.wait())
+            except PvwatchError as error:
+                pipe.send(error)
+
+
+@contextmanager
+def _explaining_death() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, OSError) as error:
         raise PvwatchError(
             "a replay process died, perhaps for want of memory. Earlier results are unchanged;"
             " try fewer --jobs."
         ) from error
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-class _InProcess(Executor):
-    def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-        future: Future[T] = Future()
-        future.set_result(fn(*args, **kwargs))
-        return future
 
 
 @contextmanager
@@ -79,15 +143,8 @@ def _ignoring_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _prepare_process() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    load_blas_with_one_thread()
-    threadpool_limits(1)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
 def _exit_with_parent() -> None:
-    # A pool's processes would wait for ever on a parent that was killed.
+    # A forked process holds the other end of its own pipe, and so would never see it close.
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)

@@ -1,14 +1,13 @@
 """Runs records through the engine into a results folder, whole or not at all."""
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pvwatch.engine.plant import Tick
-from pvwatch.replay.dispatch import Dispatcher
-from pvwatch.replay.pool import executor
+from pvwatch.engine.site import Tick
+from pvwatch.replay.dispatch import Dispatcher, adopt_fleet
+from pvwatch.replay.pool import start_jobs
 from pvwatch.replay.task import Input
 from pvwatch.sinks.store import WritableStore
 from pvwatch.sinks.tables import exporting, refuse_others_files
@@ -25,7 +24,7 @@ _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 @dataclass
 class _Seen:
-    plants: set[str] = field(default_factory=set)
+    sites: set[str] = field(default_factory=set)
     newest_s: float = 0
     reading: bool = False
     first_rejected: Rejected | None = None
@@ -49,16 +48,17 @@ def replay(
     number of `jobs`. `simulated` has the page say so. If this fails or is interrupted, `out` stays
     as it was.
     """
-    with executor(jobs) as pool, WritableStore.open(out) as store:
+    with start_jobs(jobs) as pool, WritableStore.open(out) as store:
         if not store.revision:
             refuse_others_files(out)
-        dispatcher, seen = Dispatcher(fleet, store, pool), _Seen()
+        dispatcher, seen = Dispatcher(fleet, pool, live=False), _Seen()
         for batch in _batches(records, store, seen):
-            dispatcher.submit(seen.newest.date(), batch)
+            seen.sites |= dispatcher.submit(store, batch)
         _require_something_usable(seen, store)
-        dispatcher.submit(seen.newest.date(), _ends(fleet, seen))
-        dispatcher.finish()
-        store.put_fleet(fleet)
+        heard = (plant for site in seen.sites for plant in dispatcher.sites[site])
+        dispatcher.submit(store, (Event(plant.id, seen.newest, "end") for plant in heard))
+        dispatcher.save(store)
+        adopt_fleet(store, fleet, seen.newest)
         if simulated:
             store.mark_simulated()
         with exporting(store, out):
@@ -68,10 +68,9 @@ def replay(
 
 def _batches(
     records: Iterable[Located | Rejected | Tick], store: WritableStore, seen: _Seen
-) -> Iterator[Mapping[str, list[Input]]]:
-    """Yield inputs by plant, a UTC day at a time, and store what the reader set aside."""
-    batch: dict[str, list[Input]] = defaultdict(list)
-    size = 0
+) -> Iterator[list[Input]]:
+    """Yield inputs a UTC day at a time, and store what the reader set aside."""
+    batch: list[Input] = []
     for each in records:
         if isinstance(each, Rejected):
             store.put([each])
@@ -79,12 +78,10 @@ def _batches(
             continue
         record = each.record if isinstance(each, Located) else each
         time_s = record.time.timestamp()
-        if size >= MAX_BATCH_RECORDS or time_s // _DAY_S > seen.newest_s // _DAY_S:
+        if len(batch) >= MAX_BATCH_RECORDS or time_s // _DAY_S > seen.newest_s // _DAY_S:
             yield batch
-            batch, size = defaultdict(list), 0
-        batch[record.plant].append(each)
-        size += 1
-        seen.plants.add(record.plant)
+            batch = []
+        batch.append(each)
         seen.newest_s = max(seen.newest_s, time_s)
         seen.reading = seen.reading or isinstance(record, Reading)
     yield batch
@@ -93,19 +90,9 @@ def _batches(
 def _require_something_usable(seen: _Seen, store: WritableStore) -> None:
     """Events alone will do for a folder that has results, unless the readings were refused."""
     first = seen.first_rejected
-    if seen.reading or (seen.plants and store.revision and first is None):
+    if seen.reading or (seen.sites and store.revision and first is None):
         return
     if first is None:
         raise InputError("the input holds no readings, so nothing was written.")
     place = first.source if first.line is None else f"{first.source}, line {first.line}"
     raise InputError(f"no reading was usable, so nothing was written. {place}: {first.reason}")
-
-
-def _ends(fleet: Mapping[str, Plant], seen: _Seen) -> dict[str, list[Input]]:
-    """Mark the end of the data for each plant seen, and for its peers, whom its site waits for."""
-    sites = {fleet[id].site for id in seen.plants} - {None}
-    return {
-        id: [Event(id, seen.newest, "end")]
-        for id, plant in fleet.items()
-        if id in seen.plants or plant.site in sites
-    }
