@@ -17,6 +17,8 @@ def test_the_tables_are_those_of_the_command(simulated, replayed):
     analysis = pvwatch.analyze(pd.read_csv(files[0]), files[1], pd.read_csv(files[2]))
     daily = pd.read_csv(simulated / "out/daily.csv", parse_dates=["date"])
     pd.testing.assert_frame_equal(analysis.daily, daily, check_dtype=False)
+    losses = pd.read_csv(simulated / "out/losses.csv", parse_dates=["date"])
+    pd.testing.assert_frame_equal(analysis.losses, losses, check_dtype=False)
     opened = pd.to_datetime(pd.read_csv(simulated / "out/alarms.csv")["opened"], utc=True)
     assert list(analysis.alarms["opened"]) == list(opened) != []
 
@@ -34,6 +36,11 @@ def test_times_may_be_local_or_zoned_in_the_index_or_a_column(reshape):
     daily = pvwatch.analyze(reshape(a_day()), FLEET).daily
     assert daily.set_index("date").loc["2023-10-29", "observed_kwh"] == 25
     assert daily["expected_kwh"].dtype == float
+
+
+def test_an_analysis_made_from_its_first_five_parts_has_empty_tables_for_the_rest():
+    analysis = pvwatch.Analysis(*[pd.DataFrame()] * 4, [])
+    assert (len(analysis.washes), analysis.losses["outage_kwh"].dtype) == (0, float)
 
 
 def test_a_bad_value_costs_only_itself_and_the_frame_is_left_alone():

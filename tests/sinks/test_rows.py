@@ -7,13 +7,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pvwatch.engine.results import Alarm, Daily
+from pvwatch.engine.results import Alarm, Daily, Losses
 from pvwatch.sinks.rows import TABLES, cell, columns, row
 from pvwatch.sinks.tables import write_csv
 
 CONTRACT = {
     "daily": "plant date observed_kwh coverage nlme_kwh nlme_error_pct expected_kwh error_pct model"
     " expected_low_kwh expected_high_kwh rain_mm mass_gm2 mass_reset soiling_loss_pct",
+    "losses": "plant date potential_kwh observed_kwh unmetered_kwh maintenance_kwh outage_kwh"
+    " snow_kwh curtailment_kwh clipping_kwh fault_kwh shade_kwh soiling_kwh unexplained_kwh",
+    "degradation": "plant date rate_pct_per_year low_pct_per_year high_pct_per_year years",
+    "washes": "plant date predicted_gain_pct measured_gain_pct low_pct high_pct paid_back_on",
     "alarms": "plant kind opened closed lost_kwh detail",
     "advice": "plant date action wash_on net_gain reason",
     "rejected": "source line plant reason record",
@@ -45,6 +49,16 @@ def test_times_keep_their_offset_and_the_unknown_stays_unknown():
 @given(st.floats(1e-6, 1e8))
 def test_energy_is_right_to_a_watt_hour_and_to_six_digits_at_any_size(kwh):
     assert abs(cell("observed_kwh", kwh) - kwh) <= min(0.000501, 5.01e-6 * kwh)
+
+
+@given(st.lists(st.floats(0, 1e6), min_size=10, max_size=10), st.floats(-1e3, 1e3))
+def test_a_ledger_row_adds_up_after_rounding_and_keeps_the_daily_figures(parts, unexplained):
+    date = dt.date(2024, 3, 1)
+    published = row(Losses("a", date, sum(parts) + unexplained, *parts, unexplained))
+    _, _, potential, *rest = published.values()
+    assert sum(rest) == pytest.approx(potential, abs=1e-8, rel=0)
+    assert published["unexplained_kwh"] == pytest.approx(unexplained, abs=0.006)
+    assert published["observed_kwh"] == row(Daily("a", date, parts[0]))["observed_kwh"]
 
 
 def test_rounding_leaves_no_noise_and_no_negative_zero():

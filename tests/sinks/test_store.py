@@ -6,7 +6,16 @@ from zoneinfo import ZoneInfo
 import pytest
 from msgspec.structs import replace
 
-from pvwatch.engine.results import Alarm, Daily, Progress, Withdrawn
+from pvwatch.engine.results import (
+    Alarm,
+    Daily,
+    Degradation,
+    Geometry,
+    Losses,
+    Progress,
+    Wash,
+    Withdrawn,
+)
 from pvwatch.sinks.database import FILE_NAME, FORMAT_VERSION
 from pvwatch.sinks.store import Store, WritableStore
 from pvwatch.sinks.tables import exporting
@@ -37,6 +46,38 @@ def test_a_result_replaces_the_one_with_its_key(tmp_path):
     put(tmp_path, Daily("a", DAY, 2.0), closed)
     with Store.open(tmp_path) as store:
         assert (store.daily(), store.alarms()) == ([Daily("a", DAY, 2.0)], [closed])
+
+
+def test_an_amended_row_replaces_the_earlier_one_in_its_table_and_its_file(tmp_path):
+    def results(value):
+        return (
+            Losses("a", DAY, value),
+            Degradation("a", DAY, value, -1, 3, 2),
+            Wash("a", DAY, value),
+            Geometry("a", DAY + dt.timedelta(days=value), shade=((90, 10, value),)),
+        )
+
+    put(tmp_path, *results(1.0))
+    put(tmp_path, *results(2.0))
+    with Store.open(tmp_path) as store:
+        stored = (*store.losses(), *store.degradation(), *store.washes(), store.geometry("a"))
+    assert stored == results(2.0)
+    for name in ("losses", "degradation", "washes"):
+        _, line = (tmp_path / f"{name}.csv").read_text().splitlines()
+        assert line.startswith("a,2023-10-29,2.0,")
+
+
+def test_only_the_plants_whose_results_or_description_changed_are_named(tmp_path):
+    fleet = {id: replace(PLANT, id=id) for id in "abcde"}
+    with WritableStore.open(tmp_path) as store:
+        store.put_fleet(fleet)
+        serial, plants = store.changed_since(0)
+        assert plants == set("abcde")
+        del fleet["b"]
+        store.put_fleet(fleet | {"c": replace(fleet["c"], name="Barn")})
+        store.put([Withdrawn(ALARM), Progress("d", MIDNIGHT, *[None] * 7)])
+        serial, plants = store.changed_since(serial)
+        assert (plants, store.changed_since(serial)) == (set("abc"), (serial, set()))
 
 
 def test_a_withdrawn_alarm_is_deleted_and_no_other(tmp_path):

@@ -4,7 +4,7 @@ import datetime as dt
 import shutil
 from pathlib import Path
 
-from pvwatch.engine.results import Advice, Alarm, Daily, Progress, Refit
+from pvwatch.engine.results import Advice, Alarm, Daily, Losses, Progress, Refit
 from pvwatch.sinks.database import FILE_NAME
 from pvwatch.sinks.store import Store, WritableStore
 from pvwatch.telemetry.plant import Plant
@@ -17,7 +17,9 @@ DAY, NEXT_DAY = dt.date(2024, 3, 1), dt.date(2024, 3, 2)
 
 def test_the_results_in_a_first_format_database_are_read(tmp_path):
     shutil.copy(SAMPLE, tmp_path / FILE_NAME)
-    roof = Plant(id="roof", timezone="Europe/Madrid", capacity_kw=5, site="town", name="Roof")
+    roof = Plant(
+        id="roof", timezone="Europe/Madrid", capacity_kw=5, site="town", name="Roof", tilt_deg=20
+    )
     with Store.open(tmp_path) as store:
         assert (store.plants(), store.simulated) == ({"roof": roof}, True)
         assert store.daily() == [Daily("roof", DAY, 21.5, 0.95, soiling_loss_pct=3.25)]
@@ -31,6 +33,18 @@ def test_the_results_in_a_first_format_database_are_read(tmp_path):
         assert store.progress(roof, DAY) == [reading]
 
 
+def test_reading_a_first_format_database_or_failing_to_upgrade_it_leaves_it_as_it_was(tmp_path):
+    shutil.copy(SAMPLE, tmp_path / FILE_NAME)
+    with WritableStore.open(tmp_path) as store:
+        store.put([Losses("roof", DAY, 22.0)])
+    for mode in (0o555, 0o755):
+        tmp_path.chmod(mode)
+        with Store.open(tmp_path) as store:
+            assert (store.losses(), store.washes(), store.degradation()) == ([], [], [])
+            assert (store.geometry("roof"), store.changed_since(0)) == (None, (0, set()))
+    assert (tmp_path / FILE_NAME).read_bytes() == SAMPLE.read_bytes()
+
+
 def test_a_first_format_database_gives_back_its_state_and_takes_new_results(tmp_path):
     shutil.copy(SAMPLE, tmp_path / FILE_NAME)
     with WritableStore.open(tmp_path) as store:
@@ -38,6 +52,8 @@ def test_a_first_format_database_gives_back_its_state_and_takes_new_results(tmp_
         verdicts = store.take_verdicts("roof", before=NEXT_DAY)
         assert verdicts == [Event("roof", NOON, "irradiance_drift", 0.9)]
         store.put([Daily("roof", DAY, 22.0), Daily("roof", NEXT_DAY, 23.0)])
+        store.put([Losses("roof", NEXT_DAY, 24.0)])
         store.commit()
     with Store.open(tmp_path) as store:
         assert [day.observed_kwh for day in store.daily()] == [22, 23]
+        assert store.losses() == [Losses("roof", NEXT_DAY, 24.0)]

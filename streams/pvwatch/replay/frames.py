@@ -3,12 +3,13 @@
 import datetime as dt
 import os
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
 import pandas as pd
+from msgspec import Struct
 from msgspec.structs import fields
 
 from pvwatch.replay.run import replay
@@ -31,6 +32,26 @@ class Analysis:
     advice: pd.DataFrame
     rejected: pd.DataFrame
     account: list[str]
+    #: Not arguments of their own, so that the constructor stays as it was first published.
+    _more_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+
+    @property
+    def losses(self) -> pd.DataFrame:
+        """The ledger: each day's potential energy, and where it went."""
+        return self._table("losses")
+
+    @property
+    def degradation(self) -> pd.DataFrame:
+        """Each month's estimate of the yearly change, once there are two years of data."""
+        return self._table("degradation")
+
+    @property
+    def washes(self) -> pd.DataFrame:
+        """Each logged wash, with the gain predicted and the gain measured."""
+        return self._table("washes")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return self._more_tables[name] if name in self._more_tables else _as_frame(name, [])
 
 
 def analyze(
@@ -64,9 +85,16 @@ def analyze(
         except InputError as error:
             raise InputError(without_folder(str(error))) from None
         with Store.open(folder) as store:
-            tables = {table: _as_frame(store, table) for table in TABLES}
+            tables = {table: _as_frame(table, store.table(table)) for table in TABLES}
         tables["rejected"]["source"] = tables["rejected"]["source"].map(without_folder)
-        return Analysis(**tables, account=[*map(without_folder, stream.account()), *refusals])
+        return Analysis(
+            daily=tables.pop("daily"),
+            alarms=tables.pop("alarms"),
+            advice=tables.pop("advice"),
+            rejected=tables.pop("rejected"),
+            account=[*map(without_folder, stream.account()), *refusals],
+            _more_tables=tables,
+        )
 
 
 def _fleet(fleet: str | os.PathLike[str] | Mapping[str, Mapping[str, object]]) -> Fleet:
@@ -87,14 +115,16 @@ def _as_file(frame: pd.DataFrame, path: Path) -> Path:
     return path
 
 
-def _as_frame(store: Store, table: str) -> pd.DataFrame:
+def _as_frame(table: str, results: Iterable[Struct]) -> pd.DataFrame:
     """Type each column by its field, so that one with no known value is still a number or date."""
     kind = TABLES[table]
-    frame = pd.DataFrame([*map(row, store.table(table))], columns=list(columns(kind)))
-    for field in fields(kind):
-        base = (get_args(field.type) or [field.type])[0]
+    frame = pd.DataFrame([*map(row, results)], columns=list(columns(kind)))
+    for each in fields(kind):
+        base = (get_args(each.type) or [each.type])[0]
         if base is dt.datetime:
-            frame[field.name] = pd.to_datetime(frame[field.name], utc=True, format="ISO8601")
-        elif base in _DTYPES and field.name in frame:
-            frame[field.name] = frame[field.name].astype(pd.api.types.pandas_dtype(_DTYPES[base]))
+            frame[each.name] = pd.to_datetime(frame[each.name], utc=True, format="ISO8601")
+        elif base in _DTYPES and each.name in frame:
+            frame[each.name] = frame[each.name].astype(pd.api.types.pandas_dtype(_DTYPES[base]))
+        elif each.name in frame and frame[each.name].isna().all():
+            frame[each.name] = pd.Series(float("nan"), frame.index, dtype=object)
     return frame

@@ -9,14 +9,14 @@ from pathlib import Path
 from pvwatch_models.errors import InputError, PvwatchError
 
 FILE_NAME = "pvwatch.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"PVwa")
 #: Long enough for a reader to let go, short enough that a second replay is refused at once.
 _LOCK_WAIT_S = 1
 
 # A body is its result as JSON, so a new field with a default needs no new format. There is a
 # `progress` row for every reading, so its body is the bare values, as MessagePack.
-_TABLES = (
+_FIRST_TABLES = (
     "notes (name TEXT PRIMARY KEY, value)",
     "plants (plant TEXT PRIMARY KEY, body TEXT)",
     "daily (plant TEXT, date TEXT, body TEXT, PRIMARY KEY (plant, date))",
@@ -30,6 +30,16 @@ _TABLES = (
     "sites (site TEXT PRIMARY KEY, state BLOB)",
     "verdicts (plant TEXT, raised TEXT, body TEXT, UNIQUE (plant, body))",
 )
+_SECOND_TABLES = (
+    "losses (plant TEXT, date TEXT, body TEXT, PRIMARY KEY (plant, date))",
+    "degradation (plant TEXT, date TEXT, body TEXT, PRIMARY KEY (plant, date))",
+    "washes (plant TEXT, date TEXT, body TEXT, PRIMARY KEY (plant, date))",
+    "geometry (plant TEXT PRIMARY KEY, body TEXT)",
+    # The second constraint is there for its index.
+    "changes (plant TEXT PRIMARY KEY, serial INTEGER, UNIQUE (serial, plant))",
+)
+#: The tables that each version of the format added. No version has changed an earlier table.
+_TABLES_BY_VERSION = (_FIRST_TABLES, _SECOND_TABLES)
 
 
 @contextmanager
@@ -44,16 +54,20 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
         can_lock = os.access(folder, os.W_OK) or path.with_name(f"{FILE_NAME}-shm").exists()
         address = f"{path.resolve().as_uri()}?{'mode=rw' if can_lock else 'immutable=1'}"
         with closing(sqlite3.connect(address, uri=True, isolation_level=None)) as connection:
-            connection.execute("PRAGMA query_only = ON")
+            connection.execute("PRAGMA temp_store = MEMORY")
             connection.execute("BEGIN")
-            if not _version(connection, path):
+            if not (version := _version(connection, path)):
                 raise missing
+            # An older file stays as it is: the tables that it lacks are empty ones in memory.
+            for table in _tables_after(version):
+                connection.execute(f"CREATE TEMP TABLE {table}")
+            connection.execute("PRAGMA query_only = ON")
             yield connection
 
 
 @contextmanager
 def writing(folder: Path) -> Iterator[sqlite3.Connection]:
-    """Yield the database, made if missing, in a transaction that is lost unless committed."""
+    """Yield the database, made or upgraded, in a transaction that is lost unless committed."""
     path = folder / FILE_NAME
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -69,12 +83,16 @@ def writing(folder: Path) -> Iterator[sqlite3.Connection]:
         _version(connection, path)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("BEGIN IMMEDIATE")
-        if not _version(connection, path):
-            for table in _TABLES:
+        if (version := _version(connection, path)) < FORMAT_VERSION:
+            for table in _tables_after(version):
                 connection.execute(f"CREATE TABLE {table}")
             connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         yield connection
+
+
+def _tables_after(version: int) -> list[str]:
+    return [table for tables in _TABLES_BY_VERSION[version:] for table in tables]
 
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:

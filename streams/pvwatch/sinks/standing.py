@@ -72,10 +72,13 @@ class Standing(Struct, frozen=True):
 
 
 def standings(store: Store) -> list[Standing]:
+    return ranked(standing(store, plant) for plant in store.plants().values())
+
+
+def ranked(fleet: Iterable[Standing]) -> list[Standing]:
     """Return the fleet, worst first: by status, then by energy lost."""
     urgency = {status: rank for rank, status in enumerate(Status)}
-    fleet = (standing(store, plant) for plant in store.plants().values())
-    return sorted(fleet, key=lambda each: (urgency[each.status], -(each.lost_kwh or 0)))
+    return sorted(fleet, key=lambda each: (urgency[each.status], -(each.lost_kwh or 0), each.plant))
 
 
 def standing(store: Store, plant: Plant) -> Standing:

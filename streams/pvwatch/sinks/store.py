@@ -12,19 +12,38 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct, json, msgpack
 from msgspec.structs import astuple
 
-from pvwatch.engine.results import Advice, Alarm, Daily, Progress, Refit, Result, Withdrawn
+from pvwatch.engine.results import (
+    Advice,
+    Alarm,
+    Daily,
+    Degradation,
+    Geometry,
+    Losses,
+    Progress,
+    Refit,
+    Result,
+    Wash,
+    Withdrawn,
+)
 from pvwatch.sinks import database
 from pvwatch.sinks.rows import TABLES
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event, Rejected
 
 T = TypeVar("T", bound=Struct)
-Dated = TypeVar("Dated", Daily, Advice, Refit)
+Dated = TypeVar("Dated", Daily, Losses, Advice, Refit, Degradation, Wash)
 
-READABLE = TABLES | {"refits": Refit}
+READABLE: dict[str, type[Struct]] = TABLES | {"refits": Refit, "geometry": Geometry}
 
-_DATED_TABLES = {Daily: "daily", Advice: "advice", Refit: "refits"}
-_KEYS = {"alarms": "plant, opened, kind", "rejected": "source, line, body"}
+_DATED_TABLES = {
+    Daily: "daily",
+    Losses: "losses",
+    Advice: "advice",
+    Refit: "refits",
+    Degradation: "degradation",
+    Wash: "washes",
+}
+_KEYS = {"alarms": "plant, opened, kind", "rejected": "source, line, body", "geometry": "plant"}
 
 
 class Store:
@@ -59,14 +78,36 @@ class Store:
     def refits(self, plant: str | None = None) -> list[Refit]:
         return list(self._rows(Refit, "refits", plant))
 
+    def losses(self, plant: str | None = None) -> list[Losses]:
+        return list(self._rows(Losses, "losses", plant))
+
+    def degradation(self, plant: str | None = None) -> list[Degradation]:
+        return list(self._rows(Degradation, "degradation", plant))
+
+    def washes(self, plant: str | None = None) -> list[Wash]:
+        return list(self._rows(Wash, "washes", plant))
+
+    def geometry(self, plant: str) -> Geometry | None:
+        return next(self._rows(Geometry, "geometry", plant), None)
+
     def table(self, name: str, plant: str | None = None) -> Iterator[Struct]:
         """Yield one of the `READABLE` tables without holding it in memory."""
         return self._rows(READABLE[name], name, plant)
 
     def latest(self, kind: type[Dated], plant: str, count: int = 1) -> list[Dated]:
-        """Return a plant's last `count` daily rows, pieces of advice or refits."""
+        """Return a plant's last `count` rows of a table that is keyed by date."""
         query = f"{_DATED_TABLES[kind]} WHERE plant = ? ORDER BY date DESC LIMIT ?"
         return list(self._select(kind, query, plant, count))[::-1]
+
+    def between(self, kind: type[Dated], plant: str, first: dt.date, last: dt.date) -> list[Dated]:
+        """Return a plant's rows from `first` to `last`, both included."""
+        query = f"{_DATED_TABLES[kind]} WHERE plant = ? AND date BETWEEN ? AND ? ORDER BY date"
+        return list(self._select(kind, query, plant, first.isoformat(), last.isoformat()))
+
+    def span(self) -> tuple[dt.date, dt.date] | None:
+        """Return the first and the last day that has a row."""
+        first, last = self._sql.execute("SELECT min(date), max(date) FROM daily").fetchone()
+        return (dt.date.fromisoformat(first), dt.date.fromisoformat(last)) if first else None
 
     def progress(self, plant: Plant, date: dt.date) -> list[Progress]:
         """Return a local day's readings beside their expectation."""
@@ -90,8 +131,22 @@ class Store:
     @property
     def revision(self) -> str | None:
         """A mark that changes with every finished replay, and is None before the first."""
-        found = self._sql.execute("SELECT value FROM notes WHERE name = 'revision'").fetchone()
+        return self.note("revision")
+
+    def note(self, name: str) -> str | None:
+        found = self._sql.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
         return str(found[0]) if found else None
+
+    def changed_since(self, serial: int) -> tuple[int, set[str]]:
+        """Return the newest change's serial, and the plants that changed after `serial`.
+
+        A plant changes with its description and with any result but a reading or a rejection.
+        """
+        found = self._sql.execute("SELECT plant FROM changes WHERE serial > ?", (serial,))
+        return self._newest_serial(), {plant for (plant,) in found}
+
+    def _newest_serial(self) -> int:
+        return int(self._sql.execute("SELECT max(serial) FROM changes").fetchone()[0] or 0)
 
     def _rows(self, kind: type[T], table: str, plant: str | None) -> Iterator[T]:
         order = f"ORDER BY {_KEYS.get(table, 'plant, date')}"
@@ -117,35 +172,48 @@ class WritableStore(Store):
         self._put("notes", "revision", uuid.uuid4().hex)
         self._sql.commit()
 
+    def put_note(self, name: str, value: str) -> None:
+        self._put("notes", name, value)
+
     def mark_simulated(self) -> None:
         self._put("notes", "simulated", True)
 
     def put_fleet(self, fleet: Mapping[str, Plant]) -> None:
+        before = set(self._sql.execute("SELECT plant, body FROM plants"))
         self._sql.execute("DELETE FROM plants WHERE plant NOT IN (SELECT plant FROM engines)")
         for plant in fleet.values():
             self._put("plants", plant.id, _body(plant))
+        after = set(self._sql.execute("SELECT plant, body FROM plants"))
+        self._mark_changed({plant for plant, _ in before ^ after})
 
     def put(self, results: Iterable[Result]) -> None:
         """Write each result over any earlier one with its key."""
-        readings = []
+        readings, changed = [], set()
         for result in results:
             match result:
                 case Progress():
                     values = msgpack.encode(astuple(result)[2:])
                     readings.append((result.plant, result.time.timestamp(), values))
-                case Daily() | Advice() | Refit():
+                case Daily() | Losses() | Advice() | Refit() | Degradation() | Wash():
                     table = _DATED_TABLES[type(result)]
                     self._put(table, result.plant, result.date.isoformat(), _body(result))
+                    changed.add(result.plant)
+                case Geometry():
+                    self._put("geometry", result.plant, _body(result))
+                    changed.add(result.plant)
                 case Alarm():
                     self._put("alarms", *_key(result), _body(result))
+                    changed.add(result.plant)
                 case Withdrawn():
                     query = "DELETE FROM alarms WHERE plant = ? AND opened = ? AND kind = ?"
                     self._sql.execute(query, _key(result.alarm))
+                    changed.add(result.alarm.plant)
                 case Rejected():
                     result = _as_unicode(result)
                     line = result.line or 0
                     self._put("rejected", result.source, line, result.plant, _body(result))
         self._sql.executemany("REPLACE INTO progress VALUES (?, ?, ?)", readings)
+        self._mark_changed(changed)
 
     def engine(self, plant: str) -> tuple[bytes, bytes] | None:
         """Return the two parts of a plant's snapshot."""
@@ -172,6 +240,12 @@ class WritableStore(Store):
         events = list(self._select(Event, f"{due} ORDER BY rowid", plant, before.isoformat()))
         self._sql.execute(f"DELETE FROM {due}", (plant, before.isoformat()))
         return events
+
+    def _mark_changed(self, plants: set[str]) -> None:
+        if plants:
+            serial = self._newest_serial() + 1
+            marks = [(plant, serial) for plant in sorted(plants)]
+            self._sql.executemany("REPLACE INTO changes VALUES (?, ?)", marks)
 
     def _put(self, table: str, *values: object) -> None:
         self._sql.execute(f"REPLACE INTO {table} VALUES ({','.join('?' * len(values))})", values)

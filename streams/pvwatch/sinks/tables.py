@@ -25,7 +25,7 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Mapping[str, C
 
 
 def _inert(cell: Cell) -> Cell:
-    if isinstance(cell, dict):
+    if isinstance(cell, dict | list):
         cell = json.dumps(cell)
     return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
 
