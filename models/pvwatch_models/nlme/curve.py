@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pvwatch_models.errors import FitError
 from pvwatch_models.nlme.limits import Limits, Prior
-from pvwatch_models.nlme.lindstrom_bates import Estimate, LogLogistic, Point, maximise
+from pvwatch_models.nlme.lindstrom_bates import Estimate, LogLogistic, Point, follow, maximise
 from pvwatch_models.nlme.linear import Variance
 from pvwatch_models.nlme.panel import Floats, columns
 
@@ -35,6 +35,15 @@ _LIMITS = Limits(
     # A last round that moves the estimates by a tenth of a standard error.
     tolerance=0.01,
 )
+# One new day in 21 moves the peak a little, and Newton's method leaves a small part of what its
+# last round gained, which tomorrow's refit takes up. So a refit takes one round, and goes on only
+# after a gain in deviance that shows the plant to have changed.
+_REFIT_TOLERANCE = 150.0
+_REFIT_ROUNDS = 3
+#: A refit that misses the days' totals by this much more than its start did has overshot.
+_WORSE = 1.5
+#: A start that misses the days' totals by this logarithm is too far off for so few rounds.
+_STRANGE_MISS = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,8 +97,9 @@ def fit_curve(
     """Fit M9 to rows sorted by day, then step.
 
     `step` counts ten minutes from the day's first productive reading. The logarithms are of the
-    day's running sums. With no `dust`, its two coefficients are 0. `start`, such as yesterday's
-    curve, only saves time: should it lead nowhere, the fit begins afresh.
+    day's running sums. With no `dust`, its two coefficients are 0. From a `start`, such as
+    yesterday's curve, the fit takes only a round or a few towards the peak. It begins afresh if the
+    start leads nowhere, or is too far from these rows to be the same plant's.
 
     A weak prior steadies the estimate; `fit_model` gives the paper's, which has none.
 
@@ -141,4 +151,17 @@ def _from_curve(model: LogLogistic, start: Curve, used: list[int], limits: Limit
     fixed = np.array(list(start.coefficients.values()))[used]
     *factor, log_decay, power = start.variance
     variance = Variance(np.reshape(factor, (2, 2)), log_decay, power)
-    return maximise(model, fixed, variance, limits)
+    miss = _miss(model, fixed)
+    if not miss < _STRANGE_MISS:
+        raise FitError("the start is not a curve of these days")
+    quick = replace(limits, tolerance=_REFIT_TOLERANCE, rounds=_REFIT_ROUNDS)
+    estimate = follow(model, fixed, variance, quick)
+    if not _miss(model, estimate.point.fixed) <= _WORSE * miss + limits.noise_floor:
+        raise FitError("the refit has left the peak")
+    return estimate
+
+
+def _miss(model: LogLogistic, fixed: Floats) -> float:
+    """Return how far the fixed effects alone miss the logarithm of a day's total, on average."""
+    with np.errstate(all="ignore"):
+        return float(np.abs(Point(model, fixed).residual[:, -1]).mean())

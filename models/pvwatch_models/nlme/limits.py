@@ -26,3 +26,5 @@ class Limits:
     prior: Prior | None = None
     #: The fall in deviance under which a round is the last.
     tolerance: float = 1e-3
+    #: The round after which the estimate is taken as it stands. None pursues it until it settles.
+    rounds: int | None = None

@@ -5,7 +5,8 @@ effects and a linear mixed model for the variance parameters. Here each gets one
 turn: the fixed point is the same, and no time goes into solving a stale problem exactly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,7 +50,8 @@ class LogLogistic:
         self.response = self.panel.spread(response)
         x = [np.ones_like(step), *covariates]
         self.split = len(x)
-        self.design = np.stack([self.panel.spread(each) for each in (*x, *x, -step)], axis=1)
+        spread = [self.panel.spread(each) for each in x]
+        self.design = np.stack((*spread, *spread, self.panel.spread(-step)), axis=1)
         place = {"alpha": 0, "beta": self.split, "gamma": 2 * self.split}
         self.random = [place[name] for name in random]
 
@@ -61,7 +63,8 @@ class Point:
         if effects is None:
             effects = np.zeros((curve.panel.days, len(curve.random)))
         self.curve, self.fixed, self.effects = curve, fixed, effects
-        daily = np.tile(fixed, (curve.panel.days, 1, 1))
+        daily = np.empty((curve.panel.days, 1, len(fixed)))
+        daily[:] = fixed
         daily[:, 0, curve.random] += effects
         split = curve.split
         self._exponent = (daily[..., split:] @ curve.design[:, split:])[:, 0]
@@ -81,7 +84,9 @@ class Point:
 
         penalty = np.zeros((width + 1, width + 1))
         if (prior := limits.prior) is not None:
-            beliefs = np.column_stack((np.eye(width), prior.mean - self.fixed)) / prior.sd[:, None]
+            beliefs = np.eye(width, width + 1)
+            beliefs[:, -1] = prior.mean - self.fixed
+            beliefs /= prior.sd[:, None]
             penalty = sigma2 * beliefs.T @ beliefs
         penalty[-1, -1] += curve.panel.rows * limits.noise_floor**2
         size, _ = log_size(curve.panel, self.fitted)
@@ -98,23 +103,40 @@ class Estimate:
 
 
 def maximise(curve: LogLogistic, fixed: Floats, variance: Variance, limits: Limits) -> Estimate:
-    """Iterate from a start until a round hardly lowers the deviance."""
-    point = Point(curve, fixed)
-    relaxation = _Relaxation()
+    """Iterate from a rough start until a round hardly lowers the deviance."""
+    with _determined():
+        point = Point(curve, fixed)
+        profile = Profile(point.linearise(limits, _TYPICAL_NOISE**2), variance)
+        return _iterate(_improve_effects(point, profile)[0], profile, limits)
+
+
+def follow(curve: LogLogistic, fixed: Floats, variance: Variance, limits: Limits) -> Estimate:
+    """Iterate from the estimates of much the same days, which lack only each day's own effects."""
+    with _determined():
+        profile = Profile(Point(curve, fixed).linearise(limits, _TYPICAL_NOISE**2), variance)
+        return _iterate(Point(curve, fixed, profile.effects_alone), profile, limits)
+
+
+@contextmanager
+def _determined() -> Iterator[None]:
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
-            profile = Profile(point.linearise(limits, _TYPICAL_NOISE**2), variance)
-            point, _ = _improve_effects(point, profile)
-            for iteration in range(1, MAX_ITERATIONS + 1):
-                sigma2 = profile.squares / curve.panel.rows
-                before = Profile(point.linearise(limits, sigma2), profile.variance)
-                profile = improve_variance(before, limits)
-                target, gain = _improve_effects(point, profile)
-                if before.deviance - profile.deviance + gain < limits.tolerance:
-                    return Estimate(target, profile, iteration)
-                point = relaxation.towards(point, target)
+            yield
     except (FloatingPointError, np.linalg.LinAlgError):
         raise FitError("the data do not determine the curve's coefficients") from None
+
+
+def _iterate(point: Point, profile: Profile, limits: Limits) -> Estimate:
+    relaxation = _Relaxation()
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        sigma2 = profile.squares / point.curve.panel.rows
+        before = Profile(point.linearise(limits, sigma2), profile.variance)
+        profile = improve_variance(before, limits)
+        target, gain = _improve_effects(point, profile)
+        gain += before.deviance - profile.deviance
+        if gain < limits.tolerance or iteration == limits.rounds:
+            return Estimate(target, profile, iteration)
+        point = relaxation.towards(point, target)
     raise FitError(f"the fit did not settle in {MAX_ITERATIONS} iterations")
 
 
@@ -152,7 +174,9 @@ def _improve_effects(point: Point, profile: Profile) -> tuple[Point, float]:
         penalty = contrast @ profile.model.penalty @ contrast
         return float(np.vdot(white, white) + np.vdot(spherical, spherical) + penalty)
 
-    spherical = point.effects @ np.linalg.pinv(factor).T
+    spherical = point.effects
+    if spherical.any():
+        spherical = np.asarray(np.linalg.lstsq(factor, spherical.T, rcond=1e-15)[0].T, float)
     present = squares(point, spherical)
     for halvings in range(_HALVINGS):
         share = 0.5**halvings

@@ -83,6 +83,11 @@ class Profile:
             + panel.rows * (1 + np.log(2 * math.pi * self.squares / panel.rows))
         )
 
+    @property
+    def effects_alone(self) -> Floats:
+        """Each day's likeliest random effects, were the fixed effects to stay where they are."""
+        return self._gain[:, :, -1]
+
     def derivatives(self) -> tuple[Floats, Floats]:
         """Return the deviance's exact gradient and Hessian.
 

@@ -44,8 +44,9 @@ class Panel:
         #: The shortest wait between two rows of a day, in steps.
         self.interval = float(gap.min()) if follows.any() else 1.0
         #: The distinct waits since the row before, in intervals: 1 first, and infinity last.
-        self.gaps = np.unique(np.append(gap / self.interval, 1.0))
-        self.gap_index = np.searchsorted(self.gaps, gap / self.interval)
+        gap /= self.interval
+        self.gaps = np.array(sorted({1.0, *gap[gap != 1].tolist()}))
+        self.gap_index = np.searchsorted(self.gaps, gap)
         self.gap_counts = np.bincount(self.gap_index[self.real], minlength=len(self.gaps))
 
     def spread(self, column: Floats) -> Floats:

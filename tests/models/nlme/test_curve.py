@@ -36,23 +36,26 @@ def test_plants_that_the_model_does_not_describe_still_fit(minutes, noise, heat_
     assert daily_errors(rows, range(7, 16)).max() < limit_pct
 
 
-def test_a_start_from_yesterday_reaches_the_same_curve_in_fewer_rounds(monkeypatch):
+def test_one_round_from_yesterday_gives_the_days_totals_of_a_fit_from_nothing(monkeypatch):
     rounds = []
 
     def counted(*arguments):
-        estimate = lindstrom_bates.maximise(*arguments)
+        estimate = lindstrom_bates.follow(*arguments)
         rounds.append(estimate.iterations)
         return estimate
 
     yesterday = fit_curve(*before(ROWS, 21))
-    monkeypatch.setattr(curve, "maximise", counted)
+    monkeypatch.setattr(curve, "follow", counted)
     warm, cold = fit_curve(*before(ROWS, 22), start=yesterday), fit_curve(*before(ROWS, 22))
-    assert warm.predict(*ROWS[[1, 2, 4]]) == approx(cold.predict(*ROWS[[1, 2, 4]]), abs=2e-3)
-    assert rounds[0] < sum(rounds[1:]) / 2
+    ends = ROWS[[1, 2, 4], 71::72]
+    assert warm.predict(*ends) == approx(cold.predict(*ends), abs=2e-3)
+    assert warm.predict(*ROWS[[1, 2, 4]]) == approx(cold.predict(*ROWS[[1, 2, 4]]), abs=0.01)
+    assert rounds == [1]
 
 
 @pytest.mark.parametrize(
-    "damage", [{"beta0": 1e300}, {"gamma": np.nan}, {"variance": ()}, {"variance": (1.0, 2.0)}]
+    "damage",
+    [{"beta0": 1e300}, {"alpha0": 0}, {"gamma": np.nan}, {"variance": ()}, {"variance": (1, 2)}],
 )
 def test_a_useless_start_costs_only_time(damage):
     cold = fit_curve(*ROWS)
