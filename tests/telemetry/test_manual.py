@@ -39,7 +39,7 @@ def test_the_first_example_takes_an_export_to_its_energy(desk):
     assert "meter,2024-05-20,4.5" in (desk.folder / "results/daily.csv").read_text()
 
 
-def test_the_mapping_example_joins_inverters_and_their_weather(desk):
+def test_the_mapping_example_reads_inverters_and_their_weather(desk):
     fleet = block(FLEET_FILE, "toml").replace("west.2", "west")
     files = {
         "inverters-may.csv": "Date,Time,INV1,INV2\n03/05/2024,12:10,90,60\n",
@@ -50,8 +50,12 @@ def test_the_mapping_example_joins_inverters_and_their_weather(desk):
         load_fleet(desk.save("fleet.toml", fleet)),
         mapping=desk.save("mapping.toml", block(YOUR_DATA, "toml site-mapping.toml")),
     )
-    found = [(r.plant, r.power_w, r.irradiance_wm2, r.pm2_5_ugm3) for r in read.readings]
-    assert found == [("east", 90_000, 800, 7), ("west", 60_000, 800, 7)]
+    found = {r.plant or r.site: (r.power_w, r.irradiance_wm2, r.pm2_5_ugm3) for r in read.readings}
+    assert found == {
+        "east": (90_000, None, None),
+        "west": (60_000, None, None),
+        "farm": (None, 800, 7),
+    }
 
 
 def test_the_papers_files_run_by_the_commands_given(data, tmp_path):
@@ -66,12 +70,12 @@ def test_the_example_messages_are_accepted(desk):
     fleet = load_fleet(desk.save("fleet.toml", block(FLEET_FILE, "toml")))
     lines = block(FLEET_FILE, "json").splitlines()
     items = [item for line in lines for item in decode(line.encode(), fleet, NOW, "", 0)]
-    assert [type(item) for item in items] == [Located] * 3
+    assert [type(item) for item in items] == [Located] * 4
 
 
 def test_every_key_field_kind_and_unit_is_described():
     for key in msgspec.structs.fields(Plant)[1:]:
-        default = f" | {key.default} |" if isinstance(key.default, int | float) else ""
+        default = f" | {str(key.default).lower()} |" if isinstance(key.default, int | float) else ""
         assert f"`{key.name}`{default}" in FLEET_FILE
     for name in (*MEASUREMENTS, *get_args(EventKind)):
         assert f"`{name}`" in FLEET_FILE

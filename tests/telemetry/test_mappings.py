@@ -87,7 +87,7 @@ def test_a_rain_counter_that_blinks_and_restarts_across_files_gives_each_fall_on
 
 
 POWER = entry('power_w = "X"', match="0.csv")
-WEATHER = entry("{}", match="1.csv", owner='site = "town"')
+WEATHER = entry("{}", match="1.csv")
 
 
 def test_coarser_weather_covers_every_power_stamp_within_its_hour(desk):
@@ -105,7 +105,7 @@ def test_weather_at_another_step_is_weighted_by_overlap(desk):
     assert read.values("irradiance_wm2") == [200, 600]
 
 
-def test_a_dead_site_sensor_is_named_on_the_plants_readings(desk):
+def test_a_dead_weather_sensor_is_named_on_the_plants_readings(desk):
     mapping = POWER + WEATHER.format('irradiance_wm2 = "X"')
     read = desk.read(series(1), series(-9999), mapping=mapping)
     assert read.values("invalid") == [("irradiance_wm2",)]

@@ -47,9 +47,10 @@ def replayed(name, paths, out):
 def test_the_plant_1_pair_gives_the_energy_and_light_of_its_native_copy(data):
     pair = read_example("india-plant-1", data.glob("as-published/Plant_1_*"))
     native = read_native(data / "india-fleet")
-    assert daily_kwh(pair.readings, 15) == pytest.approx(daily_kwh(native.readings, 15), abs=0.01)
-    light = [[value or 0 for value in each.values("irradiance_wm2")] for each in (pair, native)]
-    assert max(abs(ours - theirs) for ours, theirs in zip(*light, strict=True)) < 0.051
+    power = [reading for reading in pair.readings if reading.plant]
+    assert daily_kwh(power, 15) == pytest.approx(daily_kwh(native.readings, 15), abs=0.01)
+    light = {r.time: r.irradiance_wm2 for r in pair.readings if r.site == "india-1"}
+    assert max(abs(light.get(r.time, 0) - (r.irradiance_wm2 or 0)) for r in native.readings) < 0.051
     assert (pair.rejected, "Warning" in pair.account) == ([], False)
 
 

@@ -108,7 +108,9 @@ def _as_file(frame: pd.DataFrame, path: Path) -> Path:
         raise InputError(f"{path.stem} must be a DataFrame, not {type(frame).__name__}.")
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.rename_axis("time")
-    keys = [name for name in ("plant", "time") if name not in frame.columns]
+    named = {*frame.columns, *frame.index.names}
+    owners = [name for name in ("plant", "site") if name in named] or ["plant"]
+    keys = [name for name in (*owners, "time") if name not in frame.columns]
     if lacking := [name for name in keys if name not in frame.index.names]:
         raise InputError(f"{path.stem} has no {' or '.join(lacking)}. Add it as a column.")
     frame.reset_index(keys).to_csv(path, index=False)

@@ -15,8 +15,9 @@ from pvwatch.telemetry.exports.feed import Feed
 from pvwatch.telemetry.exports.mapping import MappingFile
 from pvwatch.telemetry.exports.weather import Timed, WeatherJoin, better_gauges
 from pvwatch.telemetry.fleet import Fleet
+from pvwatch.telemetry.owners import record_owner_key
 from pvwatch.telemetry.quality import Unusable
-from pvwatch.telemetry.records import MEASUREMENTS, Event, Located, Reading, Rejected
+from pvwatch.telemetry.records import MEASUREMENTS, Event, Located, Reading, Rejected, is_modelled
 
 
 def read_records(
@@ -62,47 +63,57 @@ class RecordStream:
 
     def __iter__(self) -> Iterator[Located | Rejected]:
         self._account, self._rows_read = Account(self._feeds, self._warnings), 0
-        moment, events, readings = None, dict[Event, Located](), dict[str, Located]()
+        moment = None
+        waiting: list[Timed] = []
         for item in self._with_weather():
             if isinstance(item, Rejected):
                 yield item
                 continue
-            at, _, located = item
-            if at != moment:
-                yield from self._hand_over(events, readings)
-                moment, events, readings = at, {}, {}
+            if item[0] != moment:
+                yield from self._merged(waiting)
+                moment, waiting = item[0], []
+            waiting.append(item)
+        yield from self._merged(waiting)
+
+    def _merged(self, simultaneous: list[Timed]) -> list[Located]:
+        """Return the events of one moment, then each owner's modelled and measured reading."""
+        events: dict[Event, Located] = {}
+        modelled: dict[str, tuple[Located, Reading]] = {}
+        measured: dict[str, tuple[Located, Reading]] = {}
+        for _, feed, located in simultaneous:
             record = located.record
             if isinstance(record, Event):
                 self._account.repeats += record in events
                 events[record] = located
-            elif (earlier := readings.get(record.plant)) and isinstance(earlier.record, Reading):
-                readings[record.plant] = replace(
-                    located, record=self._merge(earlier.record, record)
-                )
-            else:
-                readings[record.plant] = located
-        yield from self._hand_over(events, readings)
-
-    def _hand_over(
-        self, events: dict[Event, Located], readings: dict[str, Located]
-    ) -> list[Located]:
+                continue
+            key = record_owner_key(record)
+            readings = modelled if is_modelled(record) or feed.layout.is_modelled else measured
+            if earlier := readings.get(key):
+                self._count_repeat(earlier[1], record)
+                record = _overlaid(earlier[1], record)
+            readings[key] = located, record
+        for key in modelled.keys() & measured.keys():
+            # A model's row with no light would pass for a measurement.
+            if not is_modelled(modelled[key][1]):
+                located, record = measured[key]
+                measured[key] = located, _overlaid(modelled.pop(key)[1], record)
         self._account.events += len(events)
-        self._account.readings += len(readings)
-        return [*events.values(), *readings.values()]
+        self._account.readings += len(modelled) + len(measured)
+        return [
+            *events.values(),
+            *(
+                located if located.record is record else replace(located, record=record)
+                for located, record in (*modelled.values(), *measured.values())
+            ),
+        ]
 
-    def _merge(self, earlier: Reading, later: Reading) -> Reading:
-        old, new = (
-            {name: value for name in MEASUREMENTS if (value := getattr(each, name)) is not None}
-            for each in (earlier, later)
-        )
+    def _count_repeat(self, earlier: Reading, later: Reading) -> None:
+        old, new = _known(earlier), _known(later)
         self._account.repeats += old == new
         self._account.conflicts += any(old.get(name, value) != value for name, value in new.items())
-        values, invalid = old | new, {*earlier.invalid, *later.invalid}
-        still_invalid = tuple(n for n in MEASUREMENTS if n in invalid and n not in values)
-        return replace(later, **values, invalid=still_invalid)
 
     def _with_weather(self) -> Iterator[Timed | Rejected]:
-        if not any(feed.layout.is_weather for feed in self._feeds):
+        if not any(f.layout.is_weather and not f.layout.is_modelled for f in self._feeds):
             yield from self._converted()
             return
         join = WeatherJoin(self._feeds)
@@ -126,8 +137,20 @@ class RecordStream:
             except Unusable as reason:
                 record, reasons = None, [str(reason)]
             for text in reasons:
-                rejected = Rejected(table.name, row.line, row.plant, text, table.text(row.cells))
+                plant = feed.layout.owners[row.owner].id or None
+                rejected = Rejected(table.name, row.line, plant, text, table.text(row.cells))
                 self._account.set_aside("field" if record else "record", rejected)
                 yield rejected
             if record:
                 yield at, feed, Located(table.name, row.line, record)
+
+
+def _known(reading: Reading) -> dict[str, float]:
+    return {name: value for name in MEASUREMENTS if (value := getattr(reading, name)) is not None}
+
+
+def _overlaid(under: Reading, over: Reading) -> Reading:
+    """Return one reading with the values of both. Where both have one, `over` wins."""
+    values, invalid = _known(under) | _known(over), {*under.invalid, *over.invalid}
+    still_invalid = tuple(n for n in MEASUREMENTS if n in invalid and n not in values)
+    return replace(over, **values, invalid=still_invalid)

@@ -17,6 +17,7 @@ Fleet = Mapping[str, Plant]
 _ID = re.compile(r"(?!\.+$)[A-Za-z0-9._-]{1,64}")
 _ID_RULE = "Use letters, digits, '.', '_' and '-', up to 64."
 _KEYS = tuple(key for key in Plant.__struct_fields__ if key != "id")
+_CHOICES = ("mount", "irradiance_plane")
 _ONLY_TOGETHER = (("latitude", "longitude"), ("module", "modules_per_string", "strings"))
 
 
@@ -88,4 +89,12 @@ def _settings(file: TomlFile, keys: Keys, table: object) -> dict[str, Any]:
     if "site" in values and not _ID.fullmatch(str(values["site"])):
         problem = f"{quoted(values['site'])} cannot be a site's id. {_ID_RULE}"
         raise file.error((*keys, "site"), problem)
+    for key in _CHOICES:
+        if isinstance(values.get(key), str):
+            values[key] = re.sub(r"[\s_]+", "-", values[key].strip().lower())
+    if not str(values.get("currency", "")).isprintable():
+        raise file.error((*keys, "currency"), 'must be a word or a sign, such as "EUR".')
+    budget = values.get("budget_kwh")
+    if budget is not None and not (isinstance(budget, list) and len(budget) == 12):
+        raise file.error((*keys, "budget_kwh"), "must be a list of 12 numbers, January first.")
     return values

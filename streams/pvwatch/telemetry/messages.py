@@ -9,19 +9,21 @@ from typing import Any, Literal
 import msgspec
 
 from pvwatch.telemetry.fleet import Fleet
+from pvwatch.telemetry.owners import find_owner
+from pvwatch.telemetry.owners import find_plant as find_plant
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.quality import (
     Unusable,
     check_time,
     checked_event,
+    checked_reading,
     impossible,
-    reading_without,
 )
 from pvwatch.telemetry.records import MEASUREMENTS, Located, Reading, Record, Rejected
 from pvwatch.telemetry.text import name_key, quoted
 
 VERSION = 1
-#: A reading with every field takes under 500 bytes.
+#: A reading with every field takes under 600 bytes.
 MAX_BYTES = 64 * 1024
 #: Our own fields are flat; this leaves room for a sender's.
 MAX_NESTING = 8
@@ -45,7 +47,8 @@ _FIELDS = {
 
 def encode(record: Record) -> bytes:
     """Return the message that carries a record."""
-    return _encode(record)
+    message = _encode(record)
+    return message if record.plant else message.replace(b'"plant":"",', b"", 1)
 
 
 def decode(
@@ -61,11 +64,11 @@ def decode(
         if type(fields.get("plant")) in (str, int):
             plant_id = str(fields["plant"]).encode(errors="replace").decode().strip()[:64]
         check_version(fields.get("version", VERSION))
-        plant = find_plant(fleet, fields.get("plant"))
+        plant = find_owner(fleet, fields.get("plant"), fields.get("site"))
         record, reasons = _record(fields, plant, _time(fields.get("time"), now))
     except Unusable as reason:
         return [Rejected(source, line, plant_id, str(reason), text)]
-    rejected = [Rejected(source, line, plant.id, reason, text) for reason in reasons]
+    rejected = [Rejected(source, line, plant.id or None, reason, text) for reason in reasons]
     return [*rejected, Located(source, line, record)]
 
 
@@ -95,15 +98,6 @@ def check_version(version: object) -> None:
     """Raise Unusable for a version of the format that this release does not know."""
     if version is not None and str(version) not in (f"{VERSION}", f"{VERSION}.0"):
         raise Unusable(f"version {quoted(version)} is not {VERSION}: upgrade pvwatch")
-
-
-def find_plant(fleet: Fleet, id_: object) -> Plant:
-    """Return the plant with this id, or raise Unusable."""
-    if id_ is None or id_ == "":
-        raise Unusable("plant is missing")
-    if plant := fleet.get(str(id_).strip()):
-        return plant
-    raise Unusable(f"unknown plant {quoted(id_)}: add it to the fleet file")
 
 
 def misnamed(keys: Collection[str]) -> list[tuple[str, str]]:
@@ -152,11 +146,12 @@ def _record(fields: dict[str, Any], plant: Plant, time: dt.datetime) -> tuple[Re
         except Unusable as reason:
             values.append(None)
             reasons[name] = str(reason)
-    reasons |= impossible(plant, values)
-    earlier = fields["invalid"] if isinstance(fields.get("invalid"), list) else []
-    reading = reading_without(plant, time, values, [*reasons, *earlier])
+    reading, set_aside = checked_reading(plant, time, values, reasons)
+    if isinstance(earlier := fields.get("invalid"), list):
+        invalid = tuple(n for n in MEASUREMENTS if n in earlier or n in reading.invalid)
+        reading = msgspec.structs.replace(reading, **dict.fromkeys(invalid), invalid=invalid)
     typos = [f"field {quoted(key)} is unknown: send {name}" for key, name in misnamed(fields)]
-    return reading, [*reasons.values(), *typos]
+    return reading, [*set_aside, *typos]
 
 
 def _time(text: object, now: dt.datetime) -> dt.datetime:

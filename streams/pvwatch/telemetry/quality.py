@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, cast, get_args
 
@@ -21,10 +21,18 @@ MAX_DRAW_SHARE = 0.05
 #: The lowest DC voltage in use, which bounds the current.
 MIN_DC_VOLTAGE_V = 12
 
-#: What loggers write for "no value".
-SENTINELS = frozenset({-99, -99.9, -99.99, -999, -999.9, -6999, -7999, -9999, -32768, -99999})
+#: What inverters send while they sleep: the ends of 16, 32 and 64-bit registers. No fault.
+SLEEP_MARKS = frozenset({2.0**16 - 1, -(2.0**15), 2.0**32 - 1, -(2.0**31), 2.0**64, -(2.0**63)})
+#: What loggers write when a sensor gives no value.
+SENTINELS = frozenset({-99, -99.9, -99.99, -999, -999.9, -6999, -7999, -9999, -99999})
 #: These are ordinary values of power or voltage, but not of weather.
 _WEATHER_SENTINELS = SENTINELS | {999.9, 3276.7, 6553.5}
+#: A register that counts tenths or kilowatts moves the mark's decimal point.
+_SCALED_SLEEP_MARKS = frozenset(
+    float(f"{mark:.0f}e{power}") for mark in SLEEP_MARKS for power in range(-3, 4)
+)
+#: What belongs to one plant, and cannot be sent for a site.
+PLANT_ONLY = ("power_w", "energy_wh", "power_limit_w")
 
 _MAX_AGE = dt.timedelta(days=365.25 * MAX_AGE_YEARS)
 _PM2_5, _PM10 = MEASUREMENTS.index("pm2_5_ugm3"), MEASUREMENTS.index("pm10_ugm3")
@@ -39,7 +47,7 @@ class Bounds(NamedTuple):
 
     low: float
     high: float
-    sentinels: frozenset[float] = SENTINELS
+    sentinels: frozenset[float] = SENTINELS | SLEEP_MARKS
 
     def hold(self, value: float) -> bool:
         return self.low <= value <= self.high and value not in self.sentinels
@@ -83,7 +91,7 @@ def bounds(capacity_kw: float) -> tuple[Bounds, ...]:
         "ghi_wm2": Bounds(-50, 2000),
         "model_ghi_wm2": Bounds(-50, 2000),
         "snowfall_cm": Bounds(0, 200),
-        "power_limit_w": Bounds(0, 1e15),
+        "power_limit_w": Bounds(0, 1e12),
     }
     return tuple(by_name[name] for name in MEASUREMENTS)
 
@@ -115,18 +123,39 @@ def impossible(plant: Plant, values: Sequence[float | None]) -> dict[str, str]:
     return reasons
 
 
-def reading_without(
-    plant: Plant, time: dt.datetime, values: Sequence[float | None], invalid: Sequence[str]
-) -> Reading:
-    """Build a reading from the values of MEASUREMENTS, with the `invalid` ones set aside."""
-    kept = {n: v for n, v in zip(MEASUREMENTS, values, strict=True) if n not in invalid}
-    return Reading(plant.id, time, **kept, invalid=tuple(n for n in MEASUREMENTS if n in invalid))
+def checked_reading(
+    owner: Plant, time: dt.datetime, values: Sequence[float | None], unread: Mapping[str, str]
+) -> tuple[Reading, list[str]]:
+    """Build a plant's or a site's reading, and give the reason for each field set aside.
+
+    `values` are those of MEASUREMENTS. `unread` has the reason for each that held no number.
+    """
+    reasons = impossible(owner, values)
+    if owner.id and not (reasons or unread):
+        return Reading(owner.id, time, *values), []  # type: ignore[arg-type]
+    kept = dict(zip(MEASUREMENTS, values, strict=True))
+    for name in [name for name in reasons if kept[name] in _SCALED_SLEEP_MARKS]:
+        del kept[name], reasons[name]
+    reasons |= unread
+    invalid = tuple(name for name in MEASUREMENTS if name in reasons)
+    if not owner.id:
+        invalid = tuple(name for name in invalid if name not in PLANT_ONLY)
+        for name in PLANT_ONLY:
+            if kept.get(name) is not None:
+                reasons[name] = f"{name} needs a plant: a site shares only weather"
+    kept = {name: value for name, value in kept.items() if name not in reasons}
+    reading = Reading(owner.id, time, **kept, invalid=invalid, site=_site_of(owner))
+    return reading, list(reasons.values())
+
+
+def _site_of(owner: Plant) -> str | None:
+    return None if owner.id else owner.site
 
 
 def checked_event(
-    plant: Plant, time: dt.datetime, kind: str, value: float | None, for_date: dt.date | None
+    owner: Plant, time: dt.datetime, kind: str, value: float | None, for_date: dt.date | None
 ) -> Event:
-    """Build an event, or raise Unusable if it lacks what its kind needs."""
+    """Build a plant's or a site's event, or raise Unusable if it lacks what its kind needs."""
     known = _KINDS.get(name_key(kind))
     if known is None:
         kinds = get_args(EventKind)[:5]
@@ -148,4 +177,4 @@ def checked_event(
         raise Unusable("rain_forecast needs for_date, the local day that it is for")
     elif abs((for_date - time.date()).days) > 366:
         raise Unusable(f"for_date {for_date} is over a year from the forecast's time")
-    return Event(plant.id, time, cast(EventKind, known), value, for_date)
+    return Event(owner.id, time, cast(EventKind, known), value, for_date, _site_of(owner))

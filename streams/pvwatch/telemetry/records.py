@@ -24,6 +24,8 @@ MEASUREMENTS = (
     "snowfall_cm",
     "power_limit_w",
 )
+#: The measurements of light, the most direct first.
+LIGHT = ("irradiance_wm2", "ghi_wm2", "model_ghi_wm2")
 
 
 class Reading(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -93,6 +95,14 @@ class Rejected(Struct, frozen=True, gc=False):
     plant: str | None
     reason: str
     record: str
+
+
+def is_modelled(reading: Reading) -> bool:
+    """Tell whether all of a reading comes from a weather model, so that it only fills gaps."""
+    return reading.model_ghi_wm2 is not None and all(
+        value is None
+        for value in (reading.power_w, reading.energy_wh, reading.irradiance_wm2, reading.ghi_wm2)
+    )
 
 
 def with_fixed_offset(time: dt.datetime) -> dt.datetime:

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
 
@@ -53,6 +53,12 @@ class TomlFile:
         name = ".".join(key for key in keys if isinstance(key, str))
         return InputError(f"{place}: {name}: {problem}" if name else f"{place}: {problem}")
 
+    def check_version(self, keys: Keys, version: object) -> None:
+        """Refuse a version of the format that this release does not know."""
+        if str(version) != str(VERSION):
+            problem = f"this pvwatch reads version {VERSION}, not {quoted(version)}."
+            raise self.error(keys, f"{problem} Upgrade pvwatch.")
+
     def table(self, keys: Keys, value: object) -> dict[str, Any]:
         """Return `value`, which must be a table."""
         if not isinstance(value, dict):
@@ -84,8 +90,9 @@ class TomlFile:
                 key = problem.split("`")[1]
                 raise self.error(keys, f"{key} is missing. Add a line {key} = …") from None
             key = re.split(r"\W", place)[0]
+            remedy = _choices(kind, key) or _remedy(problem)
             raise self.error(
-                (*keys, key), f"{quoted(values[key])} does not fit. {_remedy(problem)}"
+                (*keys, key), f"{quoted(values[key])} does not fit. {remedy}"
             ) from None
 
     def _line_of(self, keys: Keys) -> int | None:
@@ -125,12 +132,7 @@ def load_toml(path: Path) -> TomlFile:
         file = TomlFile(path, text, tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         raise _syntax_error(path, text, str(error)) from None
-    version = file.data.pop("version", VERSION)
-    if str(version) != str(VERSION):
-        raise file.error(
-            ("version",),
-            f"this pvwatch reads version {VERSION}, not {quoted(version)}. Upgrade pvwatch.",
-        )
+    file.check_version(("version",), file.data.pop("version", VERSION))
     return file
 
 
@@ -148,7 +150,17 @@ def _parts(dotted: str) -> list[str]:
     return [name_key(part) for part in re.findall(r'"[^"]*"|\'[^\']*\'|[^.\s]+', dotted)]
 
 
+def _choices(kind: type[msgspec.Struct], key: str) -> str:
+    """Return the remedy for a key that takes one of a few words, or nothing for any other."""
+    (hint,) = (field.type for field in msgspec.structs.fields(kind) if field.name == key)
+    literals = [each for each in (hint, *get_args(hint)) if get_origin(each) is Literal]
+    return f"Give {' or '.join(map(quoted, get_args(literals[0])))}." if literals else ""
+
+
 def _remedy(problem: str) -> str:
+    if length := re.match(r"Expected `(\w+)` of length (.*)", problem):
+        size = length[2].replace(">=", "at least").replace("<=", "at most")
+        return f"Give {size} {'characters' if length[1] == 'str' else 'values'}."
     expected = re.match(r"Expected `(.*?)`( [<>]=? [\d.e+-]+)?", problem)
     if not expected:
         return f"{problem}."

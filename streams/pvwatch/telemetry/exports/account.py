@@ -31,17 +31,20 @@ class Account:
             self._examples.setdefault(kind, rejected)
 
     def lines(self) -> list[str]:
-        plants = {plant for feed in self._feeds for plant in feed.survey.plants}
+        owners = {f.layout.owners[key] for f in self._feeds for key in f.survey.owners}
+        plants = sum(bool(owner.id) for owner in owners)
+        counts = ((plants, "plant"), (len(owners) - plants, "site"))
+        whose = " and ".join(_some(*count) for count in counts if count[0]) or "0 plants"
         tables = {feed.layout.table.name for feed in self._feeds}
         lines = [
             f"Read {_some(self.readings, 'reading')} and {_some(self.events, 'event')} "
-            f"of {_some(len(plants), 'plant')} from {_some(len(tables), 'table')}."
+            f"of {whose} from {_some(len(tables), 'table')}."
         ]
         if repairs := self._repairs():
             lines.append(f"Repaired: {'; '.join(repairs)}.")
         if self._set_aside:
-            counts = (_some(count, what) for what, count in self._set_aside.items())
-            lines.append(f"Set aside {' and '.join(counts)}:")
+            parts = (_some(count, what) for what, count in self._set_aside.items())
+            lines.append(f"Set aside {' and '.join(parts)}:")
             for kind, count in self._kinds.most_common(_REASONS_SHOWN):
                 first = self._examples[kind]
                 lines.append(f"  {count:,} like {first.source}, line {first.line}: {first.reason}")

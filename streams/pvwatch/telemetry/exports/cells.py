@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from pvwatch.telemetry.exports.layout import Layout, Measure
-from pvwatch.telemetry.quality import SENTINELS, Unusable
+from pvwatch.telemetry.quality import SENTINELS, SLEEP_MARKS, Unusable
 from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch.telemetry.tables.numbers import parse_number
 from pvwatch.telemetry.tables.units import UNITS, Unit, find_unit, split_unit
@@ -28,14 +28,14 @@ class Cells:
         for text in self._missing_texts:
             with suppress(ValueError):
                 self._missing_numbers.add(parse_number(text, rule.decimal or "."))
-        self._special = SENTINELS | self._missing_numbers
+        self._special = SENTINELS | SLEEP_MARKS | self._missing_numbers
         shared = layout.measures("")
         #: Each slot and its column, if float() is all that a well-formed row needs.
         self._plain = None
         if not (rule.missing or rule.plants) and all(map(self._is_plain, shared)):
             self._plain = [(SLOTS[measure.field], measure.columns[0]) for measure in shared]
 
-    def measurements(self, plant_id: str, cells: list[str]) -> tuple[Values, dict[str, str]]:
+    def measurements(self, owner: str, cells: list[str]) -> tuple[Values, dict[str, str]]:
         """Return a row's values, and the reason for each field that holds no number."""
         values: Values = [None] * len(SLOTS)
         if self._plain:
@@ -47,7 +47,7 @@ class Cells:
             except ValueError:
                 pass
         reasons = {}
-        for measure in self._layout.measures(plant_id):
+        for measure in self._layout.measures(owner):
             try:
                 values[SLOTS[measure.field]] = self.measurement(measure, cells)
             except Unusable as reason:
@@ -61,14 +61,14 @@ class Cells:
             text, unit = cells[column], measure.unit
             if not text[-1:].isdecimal() or "/" in text:
                 text, unit = _without_unit(measure, text)
-            number = self.number(measure.field, column, text)
+            number = self.number(measure.field, column, text, measure.scale)
             if number is None:
                 return None
-            total += number * unit.factor + unit.offset
+            total += number * measure.scale * unit.factor + unit.offset
         # Rounded, so that 1.1 kW is 1100 W as in a file written in watts.
         return total if total == number else round(total, 9)
 
-    def number(self, name: str, column: int, text: str) -> float | None:
+    def number(self, name: str, column: int, text: str, scale: float = 1) -> float | None:
         """Return one cell's number, None if it is missing, or raise Unusable."""
         if not text:
             return None
@@ -84,14 +84,16 @@ class Cells:
             number = parse_number(text, self._marks[column])
         except ValueError:
             raise Unusable(f"{name} {quoted(text)} is not a number") from None
-        if number in self._missing_numbers:
+        if number in self._missing_numbers or number in SLEEP_MARKS:
             return None
-        if number in SENTINELS:  # judged here too, because a unit or a sum would disguise it
+        # Judged here too, because a unit or a sum would disguise it. In a column of negative
+        # production, -999 is an ordinary value.
+        if number in SENTINELS and scale > 0:
             raise Unusable(f"{name} {number:g} is a logger's mark for no value")
         return number
 
     def _is_plain(self, measure: Measure) -> bool:
-        own_unit = measure.unit == UNITS[measure.field][0]
+        own_unit = measure.unit == UNITS[measure.field][0] and measure.scale == 1
         return own_unit and [self._marks.get(column) for column in measure.columns] == ["."]
 
 

@@ -9,8 +9,8 @@ from pvwatch.telemetry.exports.layout import Measure
 from pvwatch.telemetry.exports.mapping import FileRule
 from pvwatch.telemetry.exports.stamps import Row
 from pvwatch.telemetry.messages import check_version
-from pvwatch.telemetry.quality import bounds, checked_event, impossible, reading_without
-from pvwatch.telemetry.records import Event, Reading, Record
+from pvwatch.telemetry.quality import bounds, checked_event, checked_reading
+from pvwatch.telemetry.records import Event, Record
 
 _LARGEST_TOTAL_MM = 100_000
 
@@ -70,23 +70,20 @@ class Converter:
                 check_version(cells[others["version"]].strip() or None)
             if "kind" in others and (cells[others["kind"]].strip() or not layout.fields):
                 return _event(feed, row), []
-        values, reasons = feed.cells.measurements(row.plant, cells)
+        values, reasons = feed.cells.measurements(row.owner, cells)
         if layout.needs_history:
-            for measure in layout.measures(row.plant):
+            for measure in layout.measures(row.owner):
                 self._of_interval(feed, row, measure, values)
-        plant = layout.fleet[row.plant]
-        if reasons := impossible(plant, values) | reasons:
-            return reading_without(plant, row.time, values, list(reasons)), list(reasons.values())
-        return Reading(plant.id, row.time, *values), []  # type: ignore[arg-type]
+        return checked_reading(layout.owners[row.owner], row.time, values, reasons)
 
     def _of_interval(self, feed: Feed, row: Row, measure: Measure, values: Values) -> None:
         """Turn a running total, or an amount gathered in the interval, into its measurement."""
-        series, slot = (feed.layout.rule, row.plant), SLOTS[measure.field]
+        series, slot = (feed.layout.rule, row.owner), SLOTS[measure.field]
         value = values[slot]
         if measure.counter and value is not None and 0 <= value < _LARGEST_TOTAL_MM:
             values[slot] = self._gauges[series].fallen_mm(row.at, value)
         elif measure.unit.gathered:
-            cadence, step_s = self._cadences[series], feed.step_s(row.plant)
+            cadence, step_s = self._cadences[series], feed.step_s(row.owner)
             duration_s = cadence.duration_s(row.at, step_s)
             if value is not None:
                 values[slot] = value * 3600 / duration_s
@@ -98,11 +95,11 @@ class Converter:
 
         The engine then divides by the length that it takes, so no energy is made or lost.
         """
-        step_s = feed.step_s(row.plant)
+        step_s = feed.step_s(row.owner)
         doubtful = gap_s != step_s and gap_s <= LONGEST_STEP_S
         least_w = wh * 3600 / (max(gap_s, step_s) if doubtful else step_s)
-        if bounds(feed.layout.fleet[row.plant].capacity_kw)[SLOTS["power_w"]].hold(least_w):
-            values[SLOTS["energy_wh"]] = self._tallies[row.plant].total_wh(row.at, wh)
+        if bounds(feed.layout.owners[row.owner].capacity_kw)[SLOTS["power_w"]].hold(least_w):
+            values[SLOTS["energy_wh"]] = self._tallies[row.owner].total_wh(row.at, wh)
             values[SLOTS["power_w"]] = None if doubtful else least_w
 
 
@@ -113,4 +110,4 @@ def _event(feed: Feed, row: Row) -> Event:
         feed.cells.number("value", columns["value"], texts["value"]) if "value" in texts else None
     )
     for_date = feed.stamps.read_date(texts["for_date"]) if texts.get("for_date") else None
-    return checked_event(feed.layout.fleet[row.plant], row.time, texts["kind"], value, for_date)
+    return checked_event(feed.layout.owners[row.owner], row.time, texts["kind"], value, for_date)

@@ -49,7 +49,8 @@ def _tables(file: Member, rules: list[FileRule]) -> Iterator[tuple[Table, FileRu
         for sheet in _chosen(file, found[rule.encoding], rule):
             table = Table(sheet, [str(name) for name in (*names, "plant")])
             # A broad pattern such as *.csv also catches pvwatch's own files.
-            own = table.has("plant") and table.has("time") and (rule.columns or rule.plants)
+            owned = table.has("plant") or table.has("site")
+            own = owned and table.has("time") and (rule.columns or rule.plants)
             if not (own and (table.has("kind") or not all(table.has(str(n)) for n in names[:1]))):
                 yield table, rule
             elif sheet.name not in native:

@@ -3,8 +3,10 @@
 import datetime as dt
 import heapq
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import cached_property
 from itertools import islice
 from operator import attrgetter
 
@@ -44,7 +46,7 @@ class Feed:
             )
         self.cells = Cells(layout, self._decimal_marks(sample))
         plants = [
-            Series(layout, self.cells, layout.fleet[id_], rows, self.step_s(id_))
+            Series(layout, self.cells, layout.owners[id_], rows, self.step_s(id_))
             for id_, rows in sample.items()
         ]
         objections = list(filter(None, map(Series.objection, plants)))
@@ -57,12 +59,29 @@ class Feed:
             *self._oddities(),
         ]
 
-    def step_s(self, plant_id: str) -> float:
+    def step_s(self, owner: str) -> float:
         """Return the usual length of the table's intervals."""
         step_s = self.survey.step_s
         if step_s is None or step_s > LONGEST_STEP_S:
-            return 60 * self.layout.fleet[plant_id].interval_minutes
+            return 60 * self.layout.owners[owner].interval_minutes
         return step_s
+
+    @cached_property
+    def plants(self) -> set[str]:
+        """The ids of the plants that the table speaks of, by name or by their site."""
+        return {plant for key in self.survey.owners for plant in self.plants_of(key)}
+
+    def plants_of(self, key: str) -> set[str]:
+        """Return the id of a plant, or the ids of a site's plants, by its `owner_key`."""
+        owner = self.layout.owners[key]
+        return {owner.id} if owner.id else self._site_members[owner.site]
+
+    @cached_property
+    def _site_members(self) -> dict[str | None, set[str]]:
+        members = defaultdict(set)
+        for plant in self.layout.fleet.values():
+            members[plant.site].add(plant.id)
+        return members
 
     def timeline(self) -> Iterator[tuple[float, "Feed", Row | Rejected | None]]:
         """Yield the rows by the end of their intervals, each with that time in seconds.
@@ -75,7 +94,7 @@ class Feed:
         for row in self.stamps if self.survey.in_order else _sorted(self.stamps):
             if isinstance(row, Row):
                 if starts and self.layout.fields:
-                    row.at += (step_s := self.step_s(row.plant))
+                    row.at += (step_s := self.step_s(row.owner))
                     row.time += dt.timedelta(seconds=step_s)
                 at = row.at
             yield at, self, row
@@ -92,7 +111,7 @@ class Feed:
 
     def _decimal_marks(self, sample: dict[str, list[Row]]) -> dict[int, str]:
         layout = self.layout
-        columns = {c for id_ in self.survey.plants for m in layout.measures(id_) for c in m.columns}
+        columns = {c for id_ in self.survey.owners for m in layout.measures(id_) for c in m.columns}
         columns |= {column for name, column in layout.others.items() if name == "value"}
         if layout.rule.decimal:
             return dict.fromkeys(columns, layout.rule.decimal)

@@ -1,14 +1,13 @@
 """A mapping entry bound to one table: which cell of a row holds what."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pvwatch.telemetry.exports.mapping import ColumnRule, FileRule, listed
 from pvwatch.telemetry.fleet import Fleet
-from pvwatch.telemetry.messages import find_plant, misnamed
+from pvwatch.telemetry.messages import misnamed
+from pvwatch.telemetry.owners import find_owner, find_site, owner_key
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.quality import Unusable
 from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch.telemetry.tables.table import Table
 from pvwatch.telemetry.tables.units import UNITS, Unit, find_unit, stated_unit
@@ -29,6 +28,8 @@ class Measure(NamedTuple):
     columns: tuple[int, ...]
     unit: Unit
     counter: bool
+    scale: float
+    hold: bool
 
 
 class Layout:
@@ -37,7 +38,6 @@ class Layout:
     def __init__(self, table: Table, rule: FileRule, fleet: Fleet) -> None:
         self.table, self.rule, self.fleet = table, rule, fleet
         self._native = not rule.columns and not rule.plants
-        self._sites: dict[str, list[Plant]] = defaultdict(list)
         self._shared = self._measures(self._own_columns() if self._native else rule.columns)
         self._by_plant = {
             id_: self._measures(rule.columns | columns) for id_, columns in rule.plants.items()
@@ -45,8 +45,11 @@ class Layout:
         #: Where an event's fields and the format's version stand, in a native table.
         self.others = {n: table.column(n) for n in _OTHER_FIELDS if self._native and table.has(n)}
         self.time_columns = self._find_time()
-        self._fixed = self._fixed_plants()
-        self._owner_column = -1 if self._fixed else self._find_owner()
+        #: Each plant and site met so far, by its `owner_key`.
+        self.owners: dict[str, Plant] = {}
+        self._fixed = [self._met(owner) for owner in self._fixed_owners()]
+        self._plant_column, self._site_column = (None, None) if self._fixed else self._find_owner()
+        self._named: dict[str, list[str]] = {}
         measures = [m for each in (self._shared, *self._by_plant.values()) for m in each]
         self.fields = {measure.field for measure in measures}
         #: Whether some measurement depends on the row before.
@@ -62,30 +65,36 @@ class Layout:
         return bool(self.fields) and not self.fields & {"power_w", "energy_wh"}
 
     @property
-    def is_shared(self) -> bool:
-        return bool(self._sites)
+    def is_modelled(self) -> bool:
+        """Tell whether the table comes from a weather model."""
+        measured_light = self.fields & {"irradiance_wm2", "ghi_wm2"}
+        return self.is_weather and "model_ghi_wm2" in self.fields and not measured_light
 
-    def measures(self, plant_id: str) -> list[Measure]:
-        return self._by_plant.get(plant_id, self._shared)
+    def measures(self, owner: str) -> list[Measure]:
+        return self._by_plant.get(owner, self._shared)
 
-    def plants(self, cells: list[str]) -> Sequence[Plant]:
-        """Return the plants that a row speaks of, or raise Unusable."""
+    def owner_keys(self, cells: list[str]) -> Sequence[str]:
+        """Return the keys of the plants or the site that a row speaks of, or raise Unusable."""
         if self._fixed:
             return self._fixed
-        name = cells[self._owner_column].strip()
-        if not self._sites:
-            return (find_plant(self.fleet, self.rule.plant_ids.get(name, name)),)
-        if name not in self._sites:
-            raise Unusable(f"unknown site {quoted(name)}: add it to the fleet file")
-        return self._sites[name]
+        name = "" if self._plant_column is None else cells[self._plant_column].strip()
+        if known := self._named.get(name):
+            return known
+        site = None if self._site_column is None else cells[self._site_column].strip()
+        keys = [self._met(find_owner(self.fleet, self.rule.plant_ids.get(name, name), site))]
+        if name:
+            self._named[name] = keys
+        return keys
 
-    def owner(self, cells: list[str]) -> str | None:
+    def plant_name(self, cells: list[str]) -> str | None:
         """Return what a row gives as its plant, known or not."""
-        return self.rule.plant if self._fixed else cells[self._owner_column].strip()[:64] or None
+        if self._plant_column is None:
+            return self.rule.plant
+        return cells[self._plant_column].strip()[:64] or None
 
     def ignored(self) -> list[str]:
         """Return the columns of a native table that mean nothing to pvwatch."""
-        used = {*self.time_columns, self._owner_column}
+        used = {*self.time_columns, self._plant_column}
         return [
             name
             for i, name in enumerate(self.table.header)
@@ -96,7 +105,7 @@ class Layout:
         """Return each header that states another unit than the entry does, with the entry's."""
         table, found = self.table, {}
         for measures in (self._shared, *self._by_plant.values()):
-            for field, (column, *_), unit, _ in measures:
+            for field, (column, *_), unit, *_ in measures:
                 if stated_unit(field, table.header[column], table.units[column]) not in (
                     None,
                     unit,
@@ -126,7 +135,8 @@ class Layout:
             header, caption = self.table.header[columns[0]], self.table.units[columns[0]]
             unit = find_unit(field, rule.unit) if rule.unit else stated_unit(field, header, caption)
             counter = rule.counter and field == "rain_mm"
-            measures.append(Measure(field, columns, unit or UNITS[field][0], counter))
+            unit = unit or UNITS[field][0]
+            measures.append(Measure(field, columns, unit, counter, rule.scale, rule.hold))
         return measures
 
     def _find_time(self) -> list[int]:
@@ -138,26 +148,25 @@ class Layout:
             return [table.column("date"), table.column("time")]
         return [table.column(name) for name in listed(self.rule.time_column)]
 
-    def _fixed_plants(self) -> list[Plant]:
+    def _met(self, owner: Plant) -> str:
+        self.owners[key := owner_key(owner)] = owner
+        return key
+
+    def _fixed_owners(self) -> list[Plant]:
         if self.rule.site is not None:
-            self._index_sites()
-            return self._sites[self.rule.site]
+            return [find_site(self.fleet, self.rule.site)]
         return [self.fleet[id_] for id_ in (self.rule.plant, *self.rule.plants) if id_ is not None]
 
-    def _find_owner(self) -> int:
+    def _find_owner(self) -> tuple[int | None, int | None]:
+        """Return the columns that name a row's plant and its site."""
         table = self.table
         if self.rule.plant_column is not None:
-            return table.column(self.rule.plant_column)
+            return table.column(self.rule.plant_column), None
+        site = table.find("site")
         if table.has("plant"):
-            return table.column("plant")
-        if table.has("site") and not any(m.field in ("power_w", "energy_wh") for m in self._shared):
-            self._index_sites()
-            return table.column("site")
+            return table.column("plant"), site
+        if site is not None and not any(m.field in ("power_w", "energy_wh") for m in self._shared):
+            return None, site
         own_entry = "In the mapping file, set plant, site or plant_column."
         remedy = ASK_INSPECT if self.rule is NATIVE else own_entry
         raise table.error(table.header_line, f'no column "plant". {remedy}')
-
-    def _index_sites(self) -> None:
-        for plant in self.fleet.values():
-            if plant.site is not None:
-                self._sites[plant.site].append(plant)

@@ -2,6 +2,7 @@
 
 import codecs
 import datetime as dt
+import math
 import re
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
@@ -10,11 +11,12 @@ from typing import Any, Literal
 from msgspec import Struct
 
 from pvwatch.telemetry.fleet import Fleet, check_timezone
+from pvwatch.telemetry.quality import PLANT_ONLY
 from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch.telemetry.tables.archives import Member
 from pvwatch.telemetry.tables.units import UNITS, find_unit
 from pvwatch.telemetry.text import quoted, suggestion
-from pvwatch.telemetry.tomlfile import Keys, TomlFile, load_toml
+from pvwatch.telemetry.tomlfile import VERSION, Keys, TomlFile, load_toml
 
 #: A column by its name or its position from 1, or several of them.
 Columns = str | int | list[str | int]
@@ -28,6 +30,10 @@ class ColumnRule(Struct, frozen=True):
     unit: str | None = None
     #: Rain as a running total.
     counter: bool = False
+    #: A factor, applied before the unit: -1 for production that is reported as negative.
+    scale: float = 1
+    #: A value stands until the next, as where only changes are recorded.
+    hold: bool = False
 
 
 class FileRule(Struct, frozen=True, eq=False):
@@ -67,8 +73,9 @@ class MappingFile:
 
     def __init__(self, path: Path) -> None:
         self._file = file = load_toml(Path(path))
-        entries = file.known((), file.data, ("files",)).get("files")
-        if not isinstance(entries, list) or not entries:
+        top = file.known((), file.data, ("files", "messages"))
+        entries = top.get("files", [])
+        if not isinstance(entries, list) or not (entries or top.get("messages")):
             raise file.error(("files",), "start each entry with a line [[files]].")
         self._rules = [_rule(file, ("files", i), entry) for i, entry in enumerate(entries)]
 
@@ -95,9 +102,9 @@ class MappingFile:
 
 def _rule(file: TomlFile, keys: Keys, entry: object) -> FileRule:
     values = file.known(keys, entry, FileRule.__struct_fields__)
-    values["columns"] = _columns(file, (*keys, "columns"), values.get("columns", {}))
+    values["columns"] = column_rules(file, (*keys, "columns"), values.get("columns", {}))
     values["plants"] = {
-        id_: _columns(file, (*keys, "plants", id_), columns)
+        id_: column_rules(file, (*keys, "plants", id_), columns)
         for id_, columns in file.table((*keys, "plants"), values.get("plants", {})).items()
     }
     if not isinstance(values.get("missing", []), list):
@@ -108,7 +115,7 @@ def _rule(file: TomlFile, keys: Keys, entry: object) -> FileRule:
     owners = [key for key in ("plant", "site", "plant_column") if key in values]
     if len(owners) + bool(rule.plants) > 1:
         raise file.error(keys, "keep only one of plant, site, plant_column and plants.")
-    if rule.site and rule.columns.keys() & {"power_w", "energy_wh"}:
+    if rule.site and rule.columns.keys() & PLANT_ONLY:
         raise file.error((*keys, "site"), "a site shares only weather. For power, use plant.")
     if not listed(rule.time_column):
         raise file.error((*keys, "time_column"), "is empty. Name the column of the times.")
@@ -136,9 +143,13 @@ def _check_spellings(file: TomlFile, keys: Keys, rule: FileRule) -> None:
             raise file.error((*keys, "time_format"), problem)
 
 
-def _columns(file: TomlFile, keys: Keys, table: object) -> dict[str, ColumnRule]:
+def column_rules(file: TomlFile, keys: Keys, table: object) -> dict[str, ColumnRule]:
+    """Return the checked rules of a table that has a key for each measurement."""
     rules = {}
-    for field, entry in file.known(keys, table, MEASUREMENTS).items():
+    entries = dict(file.table(keys, table))
+    # Where one mapping is appended to another, its first line lands in this table.
+    file.check_version((*keys, "version"), entries.pop("version", VERSION))
+    for field, entry in file.known(keys, entries, MEASUREMENTS).items():
         values: dict[str, Any] = entry if isinstance(entry, dict) else {"column": entry}
         rules[field] = rule = file.convert((*keys, field), values, ColumnRule)
         if not listed(rule.column):
@@ -149,4 +160,6 @@ def _columns(file: TomlFile, keys: Keys, table: object) -> dict[str, ColumnRule]
         if rule.counter and field not in ("rain_mm", "energy_wh"):
             problem = "counter is for rain_mm. Map an energy counter to energy_wh."
             raise file.error((*keys, field), problem)
+        if rule.scale == 0 or not math.isfinite(rule.scale):
+            raise file.error((*keys, field), "scale must be a number other than 0, such as -1.")
     return rules

@@ -16,8 +16,8 @@ from pvwatch.telemetry.exports.cells import Cells
 from pvwatch.telemetry.exports.layout import Layout, Measure
 from pvwatch.telemetry.exports.stamps import Row
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.quality import MAX_POWER_SHARE, Unusable, bounds
-from pvwatch.telemetry.records import MEASUREMENTS
+from pvwatch.telemetry.quality import MAX_DRAW_SHARE, MAX_POWER_SHARE, Unusable, bounds
+from pvwatch.telemetry.records import LIGHT, MEASUREMENTS
 from pvwatch.telemetry.tables.units import UNITS, Unit
 from pvwatch.telemetry.text import quoted
 
@@ -50,7 +50,9 @@ class Series:
         self._points = {
             field: list(self._read(cells, measure, rows))
             for field, measure in self._measures.items()
-            if not field.startswith(("pm", "dc_", "wind"))  # no wrong unit of theirs shows
+            if not field.startswith(
+                ("pm", "dc_", "wind", "snow", "power_limit")
+            )  # no wrong unit of theirs shows
         }
 
     def objection(self) -> tuple[int, str] | None:
@@ -64,7 +66,7 @@ class Series:
 
     def sun_warning(self) -> str | None:
         """Say so if the data's noon is hours from the noon of the plant's place."""
-        light = self._points.get("power_w") or self._points.get("irradiance_wm2") or []
+        light = self._points.get("power_w") or next(filter(None, map(self._points.get, LIGHT)), [])
         hours_seen = {int(point.at // 3600 % 24) for point in light}
         if len(hours_seen) < 9:  # part of a day has no telling centre
             return None
@@ -72,13 +74,14 @@ class Series:
         weights = [(p.at, min(p.value, ceiling)) for p in light if p.value > 0]
         pull = sum(value * cmath.exp(1j * self._hour_angle(at)) for at, value in weights)
         hours = cmath.phase(pull) * 12 / math.pi
+        name = self._plant.id or self._plant.site
         located = self._plant.longitude is not None
         peaked = abs(pull) > 0.6 * sum(value for _, value in weights)
         if not peaked or abs(hours) < (_SUN_HOURS_WITH_LOCATION if located else _SUN_HOURS_BY_ZONE):
             return None
         return (
             f"the sun in the data is {abs(hours):.1f} hours {'later' if hours > 0 else 'earlier'} "
-            f"than at {self._plant.id}'s {'location' if located else 'time zone'}. Check timezone "
+            f"than at {name}'s {'location' if located else 'time zone'}. Check timezone "
             f"in the mapping and the fleet file{', and longitude' if located else ''}."
         )
 
@@ -95,10 +98,10 @@ class Series:
 
     def _problem(self, field: str, points: list[Point]) -> str | None:
         if field == "power_w":
-            return self._power_problem(field, points)
+            return self._sign_problem(points) or self._power_problem(field, points)
         if field == "energy_wh":
             return self._counter_problem(points)
-        if field == "irradiance_wm2" and self._is_faint(points, 1000, "power_w"):
+        if field in LIGHT and self._is_faint(points, 1000, "power_w"):
             return f"peaks at {max(p.value for p in points):g} W/m2. {self._remedy(field, 1000)}"
         if field.endswith("_temp_c"):
             return self._temperature_problem(field, points)
@@ -107,6 +110,12 @@ class Series:
         if amounts and self._layout.is_weather and is_running_total([p.value for p in points]):
             return "looks like a running total. Set counter = true in the mapping file."
         return None
+
+    def _sign_problem(self, points: list[Point]) -> str | None:
+        if not is_negative([point.value for point in points], 1000 * self._plant.capacity_kw):
+            return None
+        scale = -self._measures["power_w"].scale
+        return f"is negative where it should peak. Set scale = {scale:g} in the mapping file."
 
     def _power_problem(self, field: str, points: list[Point]) -> str | None:
         capacity_w = 1000 * self._plant.capacity_kw
@@ -209,6 +218,16 @@ class Series:
 
 def _set_unit(unit: Unit) -> str:
     return f'Set unit = "{unit.name}" in the mapping file.'
+
+
+def is_negative(values: Sequence[float], capacity_w: float = 0) -> bool:
+    """Tell whether power has the wrong sign: often far below zero, and hardly ever far above."""
+    distinct = sorted(set(values))
+    low = [value for value in distinct if value < -MAX_DRAW_SHARE * capacity_w]
+    if len(low) < _DISTINCT_VALUES or low[len(low) // 2] > -0.1 * capacity_w:
+        return False
+    high = sum(value > -low[len(low) // 2] / 4 for value in distinct)
+    return len(low) > 20 * high
 
 
 def is_running_total(values: Sequence[float]) -> bool:

@@ -10,7 +10,6 @@ from msgspec import Struct
 
 from pvwatch.telemetry.exports.layout import Layout
 from pvwatch.telemetry.exports.local_time import LocalClock
-from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.quality import Unusable, check_time
 from pvwatch.telemetry.records import Rejected, with_fixed_offset
 from pvwatch.telemetry.tables import times
@@ -28,7 +27,8 @@ class Row(Struct, array_like=True, gc=False):
     #: `time` in seconds since 1970, which is far quicker to compare.
     at: float
     time: dt.datetime
-    plant: str
+    #: The `owner_key` of its plant or site.
+    owner: str
     line: int
     cells: list[str]
 
@@ -61,19 +61,19 @@ class Stamps:
                 yield Rejected(table.name, line, None, cells.reason, cells.text)
                 continue
             try:
-                plants = layout.plants(cells)
+                owners = layout.owner_keys(cells)
                 if (text := self._text(cells)) != previous_text:
                     stamp, previous_text = self._parse(text), text
                 given = self._within_day(stamp, text, cells) if dated else stamp
-                for plant in plants:
-                    time = given if given.tzinfo else self._clock(clocks, plant).place(given)
+                for owner in owners:
+                    time = given if given.tzinfo else self._clock(clocks, owner).place(given)
                     if time is not checked:
                         check_time(time, self._now)
                         checked, at = time, time.timestamp()
-                    yield Row(at, time, plant.id, line, cells)
+                    yield Row(at, time, owner, line, cells)
             except Unusable as reason:
                 yield Rejected(
-                    table.name, line, layout.owner(cells), str(reason), table.text(cells)
+                    table.name, line, layout.plant_name(cells), str(reason), table.text(cells)
                 )
 
     def _text(self, cells: list[str]) -> str:
@@ -87,11 +87,11 @@ class Stamps:
     def _parse(self, text: str) -> dt.datetime:
         return with_fixed_offset(times.parse_time(text, self._order, self.layout.rule.time_format))
 
-    def _clock(self, clocks: dict[str, LocalClock], plant: Plant) -> LocalClock:
-        if plant.id not in clocks:
-            zone = self.layout.rule.timezone or plant.timezone
-            clocks[plant.id] = LocalClock(zone, newest_first=self._newest_first)
-        return clocks[plant.id]
+    def _clock(self, clocks: dict[str, LocalClock], owner: str) -> LocalClock:
+        if owner not in clocks:
+            zone = self.layout.rule.timezone or self.layout.owners[owner].timezone
+            clocks[owner] = LocalClock(zone, newest_first=self._newest_first)
+        return clocks[owner]
 
     def _within_day(self, stamp: dt.datetime, text: str, cells: list[str]) -> dt.datetime:
         others = self.layout.others
@@ -131,7 +131,7 @@ class Stamps:
         for cells in head:
             with suppress(Unusable):
                 wall = self._parse(self._text(cells)).replace(tzinfo=None)
-                owner = self.layout.owner(cells)
+                owner = self.layout.plant_name(cells)
                 if step := (wall - previous.get(owner, wall)).total_seconds():
                     steps[math.copysign(1, step)] += 1
                 previous[owner] = wall

@@ -23,7 +23,8 @@ class Survey:
     first_at: float = math.inf
     last_at: float = -math.inf
     in_order: bool = True
-    plants: set[str] = field(default_factory=set)
+    #: The `owner_key` of each plant and site.
+    owners: set[str] = field(default_factory=set)
     #: The usual time between one plant's rows, if any plant has two.
     step_s: float | None = None
 
@@ -38,9 +39,9 @@ class _Sample:
         self._stride, self._size = 1, 0
 
     def add(self, row: Row) -> None:
-        if row.plant not in self._plants and len(self._plants) == _SAMPLED_PLANTS:
+        if row.owner not in self._plants and len(self._plants) == _SAMPLED_PLANTS:
             return
-        self._plants.add(row.plant)
+        self._plants.add(row.owner)
         rank = self._ranks.setdefault(row.at // 86_400, len(self._ranks))
         if rank % self._stride or self._size > 20 * _SAMPLED_ROWS:
             return
@@ -55,7 +56,7 @@ class _Sample:
         plants: dict[str, dict[float, Row]] = defaultdict(dict)
         for rows in self._days.values():
             for row in rows:
-                plants[row.plant][row.at] = row
+                plants[row.owner][row.at] = row
         return {plant: [rows[at] for at in sorted(rows)] for plant, rows in plants.items()}
 
 
@@ -75,9 +76,9 @@ def survey(stamps: Stamps) -> tuple[Survey, dict[str, list[Row]]]:
             found.in_order = False
         if row.at < found.first_at:
             found.first_at = row.at
-        found.plants.add(row.plant)
+        found.owners.add(row.owner)
         sample.add(row)
-    if len(unread) == _FEW_ROWS and not found.plants:
+    if len(unread) == _FEW_ROWS and not found.owners:
         remedy = "Set time_column and time_format in the mapping file."
         raise stamps.layout.table.error(unread[0].line or 0, f"{unread[0].reason}. {remedy}")
     series = sample.by_plant()

@@ -1,4 +1,7 @@
-"""Weather from files of its own, put on each plant's own power stamps."""
+"""A plant's measured weather from files of its own, put on its power stamps.
+
+A site's weather and a weather model's stay records of their own, which the engine spreads.
+"""
 
 import datetime as dt
 from collections import defaultdict, deque
@@ -10,12 +13,15 @@ from msgspec.structs import replace
 
 from pvwatch.telemetry.exports.cadence import Cadence
 from pvwatch.telemetry.exports.feed import LONGEST_STEP_S, Feed
-from pvwatch.telemetry.records import Event, Located, Reading
+from pvwatch.telemetry.owners import record_owner_key
+from pvwatch.telemetry.records import Event, Located, Reading, is_modelled
 
 #: A record with its time in seconds, and the feed that it came from.
 Timed = tuple[float, Feed, Located]
 
 _INSTANT = dt.timedelta(microseconds=1)
+#: These add up over time, and so cannot be averaged.
+_AMOUNTS = {"rain_mm", "snowfall_cm"}
 
 
 class _Span(NamedTuple):
@@ -68,11 +74,8 @@ class WeatherJoin:
 
     def __init__(self, feeds: Collection[Feed]) -> None:
         power = (feed for feed in feeds if feed.layout.fields and not feed.layout.is_weather)
-        self._powered = {plant for feed in power for plant in feed.survey.plants}
-        self._sites = {
-            f.layout.fleet[id_].site for f in feeds for id_ in f.survey.plants & self._powered
-        }
-        self._fields = {feed: tuple(sorted(feed.layout.fields - {"rain_mm"})) for feed in feeds}
+        self._powered = {key for feed in power for key in feed.survey.owners}
+        self._fields = {feed: tuple(sorted(feed.layout.fields - _AMOUNTS)) for feed in feeds}
         self._stations: dict[str, dict[tuple[str, ...], _Station]] = defaultdict(dict)
         self._cadences: dict[str, Cadence] = defaultdict(Cadence)
         self._waiting: deque[Timed] = deque()
@@ -86,7 +89,7 @@ class WeatherJoin:
             yield from self._release(*self._waiting.popleft())
         self._waiting.append((at, feed, located))
         record = located.record
-        if isinstance(record, Reading) and record.plant in self._powered:
+        if isinstance(record, Reading) and self._is_joined(feed, record):
             step_s = feed.step_s(record.plant)
             if not feed.layout.is_weather:
                 self._power_stamps[record.plant].append((at, step_s))
@@ -98,13 +101,19 @@ class WeatherJoin:
         while self._waiting:
             yield from self._release(*self._waiting.popleft())
 
+    def _is_joined(self, feed: Feed, reading: Reading) -> bool:
+        modelled = feed.layout.is_modelled or is_modelled(reading)
+        return reading.plant in self._powered and not modelled
+
     def _release(self, at: float, feed: Feed, located: Located) -> Iterator[Timed]:
         reading = located.record
-        if isinstance(reading, Event):
+        if isinstance(reading, Event) or feed.layout.is_modelled or is_modelled(reading):
             yield at, feed, located
         elif feed.layout.is_weather:
             for record in self._apart_from_power(at, feed, reading):
                 yield at, feed, replace(located, record=record)
+        elif not reading.plant:
+            yield at, feed, located
         else:
             _, step_s = self._power_stamps[reading.plant].popleft()
             start = at - self._cadences[reading.plant].duration_s(at, step_s)
@@ -116,29 +125,44 @@ class WeatherJoin:
         self, at: float, feed: Feed, reading: Reading
     ) -> Iterator[Reading | Event]:
         """Yield what no reading of power will carry."""
-        plant = feed.layout.fleet[reading.plant]
-        if plant.id not in self._powered:
-            if feed.layout.is_shared and plant.site in self._sites:
-                return  # this run is about its neighbours
-            if self._fields[feed]:
+        if reading.plant not in self._powered and feed.layout.fields != {"rain_mm"}:
+            if reading.rain_mm is None or not self._gauged_better(at, feed, reading):
                 yield reading
                 return
-        if reading.rain_mm is not None and not self._is_gauged_better(at, feed, plant.id):
-            # One zero a day says that it was dry, which differs from unknown.
-            date = (reading.time.astimezone(ZoneInfo(plant.timezone)) - _INSTANT).date()
-            if reading.rain_mm or self._rain_dates.get(plant.id) != date:
-                self._rain_dates[plant.id] = date
-                yield Event(plant.id, reading.time, "rain", reading.rain_mm)
+            yield replace(reading, rain_mm=None)
+        yield from self._rain(at, feed, reading)
+        if reading.plant not in self._powered:
+            return
         # Dust also settles while the inverter's logger sleeps.
         has_dust = reading.pm2_5_ugm3 is not None or reading.pm10_ugm3 is not None
-        if has_dust and not self._has_power_near(plant.id, at, feed.step_s(plant.id)):
+        if has_dust and not self._has_power_near(reading.plant, at, feed.step_s(reading.plant)):
             yield replace(reading, rain_mm=None)
+        elif reading.snowfall_cm:
+            yield Reading(reading.plant, reading.time, snowfall_cm=reading.snowfall_cm)
 
-    def _is_gauged_better(self, at: float, feed: Feed, plant_id: str) -> bool:
-        return any(
-            plant_id in other.plants and other.first_at - (other.step_s or 0) < at <= other.last_at
-            for other in (better.survey for better in self._better_gauges[feed])
-        )
+    def _rain(self, at: float, feed: Feed, reading: Reading) -> Iterator[Event]:
+        if reading.rain_mm is None:
+            return
+        key = record_owner_key(reading)
+        owners = [(reading.plant, reading.site)]
+        if gauged := self._gauged_better(at, feed, reading):
+            owners = [(id_, None) for id_ in sorted(feed.plants_of(key) - gauged)]
+        zone = ZoneInfo(feed.layout.owners[key].timezone)
+        # One zero a day says that it was dry, which differs from unknown.
+        date = (reading.time.astimezone(zone) - _INSTANT).date()
+        if owners and (reading.rain_mm or self._rain_dates.get(key) != date):
+            self._rain_dates[key] = date
+            for plant, site in owners:
+                yield Event(plant, reading.time, "rain", reading.rain_mm, site=site)
+
+    def _gauged_better(self, at: float, feed: Feed, reading: Reading) -> set[str]:
+        """Return those of a reading's plants whose rain at this time comes from another table."""
+        return {
+            plant
+            for other in self._better_gauges.get(feed, ())
+            if other.survey.first_at - (other.survey.step_s or 0) < at <= other.survey.last_at
+            for plant in other.plants & feed.plants_of(record_owner_key(reading))
+        }
 
     def _has_power_near(self, plant_id: str, at: float, step_s: float) -> bool:
         coming = self._power_stamps[plant_id]
@@ -153,6 +177,7 @@ def better_gauges(feeds: Collection[Feed]) -> dict[Feed, list[Feed]]:
     A weather service offers the same rain by the hour and by the day; it must count once.
     """
     gauges = [feed for feed in feeds if feed.layout.is_weather and "rain_mm" in feed.layout.fields]
+    gauges = [feed for feed in gauges if not feed.layout.is_modelled]
     gauges.sort(key=lambda feed: feed.survey.first_at - feed.survey.last_at)
     return {
         feed: [
@@ -161,7 +186,7 @@ def better_gauges(feeds: Collection[Feed]) -> dict[Feed, list[Feed]]:
             if other.layout.rule is not feed.layout.rule
             and other.survey.first_at <= feed.survey.last_at
             and feed.survey.first_at <= other.survey.last_at
-            and not other.survey.plants.isdisjoint(feed.survey.plants)
+            and not other.plants.isdisjoint(feed.plants)
         ]
         for rank, feed in enumerate(gauges)
     }

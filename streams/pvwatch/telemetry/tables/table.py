@@ -63,6 +63,10 @@ class Table:
     def has(self, name: str) -> bool:
         return name_key(name) in self._keys
 
+    def find(self, name: str) -> int | None:
+        """Return the index of the first column with this name, if there is one."""
+        return self._keys.index(name_key(name)) if self.has(name) else None
+
     def column(self, name: str | int) -> int:
         """Return the index of the column with this name, or at this position counted from 1."""
         if isinstance(name, int):

@@ -18,23 +18,25 @@ class Unit(NamedTuple):
 
 _PREFIXES = {"": 1, "k": 1e3, "M": 1e6}
 _TEMPERATURE = (Unit("°C"), Unit("°F", 5 / 9, -160 / 9), Unit("K", 1, -273.15))
+_WATTS = tuple(Unit(f"{prefix}W", factor) for prefix, factor in _PREFIXES.items())
+_LIGHT = (
+    Unit("W/m2"),
+    Unit("kW/m2", 1e3),
+    Unit("Wh/m2", gathered=True),
+    Unit("kWh/m2", 1e3, gathered=True),
+    Unit("kJ/m2", 1 / 3.6, gathered=True),
+    Unit("MJ/m2", 1e3 / 3.6, gathered=True),
+)
 _DUST = (Unit("µg/m3"), Unit("mg/m3", 1e3), Unit("g/m3", 1e6))
 
 #: The units that each measurement accepts. Its own comes first.
 UNITS = {
     "power_w": (
-        *(Unit(f"{prefix}W", factor) for prefix, factor in _PREFIXES.items()),
+        *_WATTS,
         *(Unit(f"{prefix}Wh", factor, gathered=True) for prefix, factor in _PREFIXES.items()),
     ),
     "energy_wh": tuple(Unit(f"{prefix}Wh", factor) for prefix, factor in _PREFIXES.items()),
-    "irradiance_wm2": (
-        Unit("W/m2"),
-        Unit("kW/m2", 1e3),
-        Unit("Wh/m2", gathered=True),
-        Unit("kWh/m2", 1e3, gathered=True),
-        Unit("kJ/m2", 1 / 3.6, gathered=True),
-        Unit("MJ/m2", 1e3 / 3.6, gathered=True),
-    ),
+    "irradiance_wm2": _LIGHT,
     "ambient_temp_c": _TEMPERATURE,
     "module_temp_c": _TEMPERATURE,
     "inverter_temp_c": _TEMPERATURE,
@@ -49,6 +51,10 @@ UNITS = {
     "rain_mm": (Unit("mm"), Unit("cm", 10), Unit("in", 25.4)),
     "dc_voltage_v": (Unit("V"), Unit("kV", 1e3)),
     "dc_current_a": (Unit("A"), Unit("mA", 1e-3), Unit("kA", 1e3)),
+    "ghi_wm2": _LIGHT,
+    "model_ghi_wm2": _LIGHT,
+    "snowfall_cm": (Unit("cm"), Unit("mm", 0.1), Unit("in", 2.54)),
+    "power_limit_w": _WATTS,
 }
 
 _SYNONYMS = {
