@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.r_nlme import r_fit_seconds
 from pvwatch.backtest import backtest
-from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Refit
+from pvwatch.engine.site import SiteEngine
 from pvwatch_models.expected import Weather, fit_network
 from tests.plants import real, verdict
 from tests.support import DATA
@@ -36,12 +36,12 @@ def network_r_squared():
 def close_cost():
     """Return campo-grande's seconds for a close with a refit, and its largest state in KB."""
     fleet, records = real("campo-grande")
-    engine, seconds, refits, largest = PlantEngine(fleet["campo-grande"]), 0.0, 0, 0
+    engine, seconds, refits, largest = SiteEngine([fleet["campo-grande"]]), 0.0, 0, 0
     for record in records:
         if not engine.is_slow(record):
             engine.apply(record)
             continue
-        largest = max(largest, sum(map(len, engine.snapshot())))
+        largest = max(largest, sum(map(len, engine.snapshots()["campo-grande"])))
         start = time.process_time()
         results = engine.apply(record)
         seconds += time.process_time() - start

@@ -9,8 +9,8 @@ from statistics import median
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
-from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Alarm
+from pvwatch.engine.site import SiteEngine
 from tests.plants import Run, real, run, scaled, verdict
 
 HOUR = dt.timedelta(hours=1)
@@ -31,7 +31,7 @@ def with_papers_rule(plant):
 
 
 def first_alarm(plant, snapshot, records, kinds):
-    engine = PlantEngine(plant, snapshot)
+    engine = SiteEngine([plant], {plant.id: snapshot})
     for record in records:
         for result in engine.apply(record):
             if (
@@ -73,11 +73,11 @@ def delays(name):
     readings = [each for each in records if hasattr(each, "power_w")]
     dates = sorted({each.time.date() for each in readings if each.time.hour == 12})
     span = len(dates) - WARM_UP_DAYS - WATCHED_DAYS
-    healthy, done, found = Run(fleet), 0, {fault: [] for fault in FAULTS}
+    healthy, done, found = Run(fleet, live=False), 0, {fault: [] for fault in FAULTS}
     for index in (WARM_UP_DAYS + span * each // TRIALS for each in range(TRIALS)):
         begin = next(i for i, r in enumerate(records) if r.time.date() == dates[index])
         healthy.feed(records[done:begin])
-        done, snapshot = begin, healthy.engines[plant.id].snapshot()
+        done, snapshot = begin, healthy.stored()[0][plant.id]
         watched = [r for r in records[begin:] if r.time.date() <= dates[index + WATCHED_DAYS]]
         for fault in FAULTS:
             found[fault].append(trial(plant, snapshot, watched, fault))

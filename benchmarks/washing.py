@@ -13,8 +13,8 @@ import numpy as np
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
-from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Advice
+from pvwatch.engine.site import SiteEngine
 from pvwatch.simulation.climate import CLIMATES
 from pvwatch.simulation.fleet import PRICE_PER_KWH, WASH_COST_PER_KW
 from pvwatch.simulation.plant import SENSORS, SimulatedPlant, Truth
@@ -37,7 +37,7 @@ def simulated(weather: Weather, law: str, **options) -> SimulatedPlant:
 
 def follow_advice(plant: SimulatedPlant) -> Iterable[Truth]:
     """Yield each day's truth, washing on the morning after the engine says so."""
-    engine, wash = PlantEngine(replace(plant.plant, lateness_hours=0)), False
+    engine, wash = SiteEngine([replace(plant.plant, lateness_hours=0)], live=False), False
     for _ in range(plant.weather.days):
         day = plant.next_day(wash=wash)
         # The night's first reading closes the day, hours before a crew would come.

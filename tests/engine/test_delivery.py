@@ -40,9 +40,7 @@ def undisturbed():
 
 @cache
 def before_the_outage():
-    return (
-        Run({"roof": PRICED}).feed(r for r in story() if r.time <= at(9)).engines["roof"].snapshot()
-    )
+    return Run({"roof": PRICED}).feed(r for r in story() if r.time <= at(9)).stored()
 
 
 @given(st.randoms(use_true_random=True), st.integers(0, 30))
@@ -50,8 +48,7 @@ def test_repeats_and_disorder_within_a_day_change_nothing_in_its_row(random, rep
     day = [record for record in story() if at(9) < record.time <= at(10)]
     day += random.choices(day, k=repeats)
     random.shuffle(day)
-    result = Run({"roof": PRICED})
-    result.engines["roof"] = PlantEngine(PRICED, before_the_outage())
+    result = Run({"roof": PRICED}, before_the_outage())
     assert result.feed(day).end().daily[-1] == undisturbed()[0][9]
 
 
@@ -61,7 +58,7 @@ def test_pauses_and_restarts_anywhere_change_nothing(cuts):
     result, cuts = Run({"roof": PRICED}), [0, *sorted(cuts), None]
     for start, end in zip(cuts, cuts[1:], strict=False):  # noqa: RUF007
         result.feed(story()[start:end]).end()
-        result.engines["roof"] = PlantEngine(PRICED, result.engines["roof"].snapshot())
+        result.engines = Run({"roof": PRICED}, result.stored()).engines
     assert outcome(result) == undisturbed()
 
 
@@ -152,7 +149,7 @@ def test_a_flood_of_readings_in_one_day_is_refused_past_the_limit():
 
 
 def test_state_of_a_newer_version_is_refused():
-    today, history = before_the_outage()
+    today, history = before_the_outage()[0]["roof"]
     with pytest.raises(InputError, match="Upgrade pvwatch"):
         PlantEngine(ROOF, Snapshot(b"\x02" + today[1:], history))
 

@@ -113,7 +113,7 @@ def test_the_state_stays_under_150_kb_with_every_sensor_every_minute():
 
 def test_the_reference_keeps_its_level_when_the_plant_loses_its_own():
     engine = play(readings(9)).engines["roof"]
-    sample = decode(engine.snapshot().history, History).window.sample()
+    sample = decode(engine.snapshots()["roof"].history, History).window.sample()
     first = PhysicalPredictor.fit(sample, None)
     sample.power *= 0.9
     second = PhysicalPredictor.fit(sample, first)

@@ -5,8 +5,6 @@ from pathlib import Path
 from msgspec.structs import replace
 from pytest import approx
 
-from pvwatch.engine.comparison import SiteEngine
-from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.state import Snapshot
 from tests.engine.roof import ROOF, at, changed, during, readings
 from tests.plants import Run
@@ -27,10 +25,8 @@ def test_a_version_1_state_opens_and_carries_on():
     today, history, site = (
         (SAMPLES / f"1-{part}.bin").read_bytes() for part in ("today", "history", "site")
     )
-    run = Run(FLEET)
-    run.engines["a"] = PlantEngine(FLEET["a"], Snapshot(today, history))
-    run.sites["farm"] = SiteEngine(list(FLEET.values()), site)
-    assert run.engines["a"].newest == STORED_AT
+    run = Run(FLEET, ({"a": Snapshot(today, history)}, {"farm": site}))
+    assert run.engines["farm"].newest("a") == STORED_AT
     run.feed(each for each in records("a") if each.time > STORED_AT).end()
 
     assert [(alarm.kind, alarm.opened, alarm.closed) for alarm in run.alarms()] == [
