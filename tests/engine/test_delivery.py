@@ -75,10 +75,10 @@ def test_the_same_minutes_twice_change_nothing_though_closed_days_are_thinned():
 
 def test_a_step_in_another_process_is_the_same_step():
     record = next(r for r in story() if r.time == at(9, 2))
-    engine = PlantEngine(PRICED, before_the_outage())
+    engine = PlantEngine(PRICED, before_the_outage()[0]["roof"])
     assert engine.is_slow(record)
     results = engine.apply(record)
-    assert step(PRICED, before_the_outage(), record) == (engine.snapshot(), results)
+    assert step(PRICED, before_the_outage()[0]["roof"], record) == (engine.snapshot(), results)
 
 
 def test_an_alarm_from_half_a_day_is_withdrawn_when_the_rest_clears_it():

@@ -115,6 +115,8 @@ def _readings(fleet, records):
     table = pd.DataFrame(values, columns=_MEASURED)
     table["plant"] = [each.plant for each in readings]
     table["at"] = [each.time.timestamp() for each in readings]
+    if table.model_ghi_wm2.notna().any():
+        table = table.groupby(["at", "plant"], as_index=False).last()
     table = table.dropna(subset=["power_w"])
     zone = next(iter(fleet.values())).timezone
     local = pd.to_datetime(table["at"] - 1, unit="s", utc=True).dt.tz_convert(zone)

@@ -41,11 +41,13 @@ def seen_as(name, records):
     if not view:
         return records
     model = _weather_model(folder) if view == "model" else {}
-    return [
-        Reading(each.plant, each.time, each.power_w, **model.get((each.plant, each.time), {}))
-        for each in records
-        if isinstance(each, Reading) and (model or each.power_w is not None)
-    ]
+    seen = []
+    for each in (record for record in records if isinstance(record, Reading)):
+        if weather := model.get((each.plant, each.time)):
+            seen.append(Reading(each.plant, each.time, **weather))
+        if each.power_w is not None:
+            seen.append(Reading(each.plant, each.time, each.power_w))
+    return seen
 
 
 def _weather_model(folder):
