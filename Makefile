@@ -53,4 +53,4 @@ up: $(READY)
 	docker compose up --detach --build --wait
 
 down:
-	docker compose --profile demo down
+	docker compose --profile demo --profile mqtt down

@@ -131,6 +131,40 @@ services:
       kafka: { condition: service_healthy }
       influxdb: { condition: service_healthy }
 
+  # An MQTT broker for loggers, and the listener that takes their messages on to Kafka.
+  mosquitto:
+    <<: *server
+    image: eclipse-mosquitto:2.0.22
+    profiles: [mqtt]
+    ports: ["127.0.0.1:1883:1883"]
+    volumes: ["mosquitto:/mosquitto/data", "./deploy/mosquitto:/mosquitto/config:ro"]
+    healthcheck:
+      test: [CMD, nc, -z, 127.0.0.1, "1883"]
+      interval: 15s
+      timeout: 5s
+
+  listen:
+    <<: [*pvwatch, *server]
+    profiles: [mqtt]
+    command: [pvwatch, listen]
+    stop_grace_period: 30s
+    environment:
+      PVWATCH_BROKER: kafka:19092
+      PVWATCH_FLEET: /fleet/fleet.toml
+      PVWATCH_MAPPING: ${PVWATCH_MAPPING:-}
+      PVWATCH_MQTT: mqtt://mosquitto:1883
+      PVWATCH_HTTP: 127.0.0.1:8186
+      PVWATCH_STATE: /data
+    volumes: ["listen:/data", "${PVWATCH_FLEET_DIR:-./deploy/fleet}:/fleet:ro"]
+    depends_on:
+      kafka: { condition: service_healthy }
+      mosquitto: { condition: service_healthy }
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8186/health')"]
+      interval: 15s
+      timeout: 10s
+      start_period: 1m
+
   # Sixty days of a simulated fleet, up to its first start, on topics and a worker of its own.
   demo-feed:
     <<: *pvwatch
@@ -168,4 +202,6 @@ volumes:
   influxdb:
   influxdb-config:
   grafana:
+  mosquitto:
+  listen:
   demo:

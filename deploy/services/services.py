@@ -1,10 +1,11 @@
-"""Kafka and InfluxDB on loopback, without Docker or root: services.py start | stop | reset.
+"""Kafka, InfluxDB and Mosquitto on loopback, without Docker or root: start | stop | reset.
 
-Downloads go to the user's cache, and data to .services/. Tests import the two classes to start
+Downloads go to the user's cache, and data to .services/. Tests import the classes to start
 private instances.
 """
 
 import contextlib
+import getpass
 import os
 import shutil
 import signal
@@ -75,10 +76,23 @@ def _fetch_kafka(folder: Path) -> None:
 
 def _fetch_influxdb(folder: Path) -> None:
     apt = _tool("apt-get", "Put InfluxDB 1's influxd on the PATH, or use Docker: make up")
-    _run([apt, "download", "influxdb"], folder, "Run apt-get update, then try again.")
-    (package,) = folder.glob("*.deb")
-    _run(["dpkg", "-x", package.name, "."], folder, "Check the free disk space.")
-    package.unlink()
+    _unpack(apt, ["influxdb"], folder)
+
+
+def _fetch_mosquitto(folder: Path) -> None:
+    apt = _tool("apt-get", "Put mosquitto on the PATH, or use Docker: make up")
+    # A simulated install names the libraries that this machine lacks.
+    simulation = [apt, "--simulate", "--no-install-recommends", "install", "mosquitto"]
+    plan = subprocess.run(simulation, capture_output=True, text=True, check=False).stdout
+    lacking = [line.split()[1] for line in plan.splitlines() if line.startswith("Inst lib")]
+    _unpack(apt, ["mosquitto", *lacking], folder)
+
+
+def _unpack(apt: str, packages: list[str], folder: Path) -> None:
+    _run([apt, "download", *packages], folder, "Run apt-get update, then try again.")
+    for package in folder.glob("*.deb"):
+        _run(["dpkg", "-x", package.name, "."], folder, "Check the free disk space.")
+        package.unlink()
 
 
 @dataclass
@@ -210,8 +224,40 @@ log-enabled = false
         return "Listening for signals" in log
 
 
+@dataclass
+class Mosquitto(Service):
+    """An MQTT broker that keeps its sessions over a restart. `settings` are its options."""
+
+    def _prepare(self) -> tuple[list[str], dict[str, str]]:
+        server, environment = shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto"), {}
+        if server is None:
+            unpacked = _cached("mosquitto", _fetch_mosquitto)
+            libraries = {str(library.parent) for library in unpacked.rglob("lib*.so.*")}
+            server = str(unpacked / "usr/sbin/mosquitto")
+            environment = {"LD_LIBRARY_PATH": ":".join(sorted(libraries))}
+        options = {
+            "listener": f"{self.port} {HOST}",
+            "user": getpass.getuser(),
+            "allow_anonymous": "true",
+            "persistence": "true",
+            "persistence_location": f"{self.folder}/",
+            # Past its default of 1,000, it drops what comes for a subscriber that is away.
+            "max_queued_messages": "1000000",
+        } | self.settings
+        config = self.folder / "mosquitto.conf"
+        config.write_text("".join(f"{key} {value}\n" for key, value in options.items()))
+        return [server, "-c", str(config)], environment
+
+    def _ready(self, log: str) -> bool:
+        return " running" in log
+
+
 def main(action: str) -> None:
-    services = [InfluxDB(DATA / "influxdb", 8086), Kafka(DATA / "kafka", 9092, {}, 9093)]
+    services = [
+        InfluxDB(DATA / "influxdb", 8086),
+        Kafka(DATA / "kafka", 9092, {}, 9093),
+        Mosquitto(DATA / "mosquitto", 1883),
+    ]
     for service in services:
         if action == "start":
             service.start()

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from pvwatch.cli.broker import takes_broker, takes_layout
-from pvwatch.cli.options import EventsFile, Files, FleetFile, MappingFile
+from pvwatch.cli.history import Database, FilesOrNone, require_one_source, takes_database
+from pvwatch.cli.options import EventsFile, FleetFile, MappingFile
 
 if TYPE_CHECKING:
     from pvwatch.agents.broker import Broker
@@ -18,15 +19,18 @@ app = typer.Typer()
 @app.command()
 @takes_layout
 @takes_broker
+@takes_database
 def publish(
-    files: Files,
     fleet: FleetFile,
     broker: "Broker",
     layout: "Layout",
+    database: Database | None,
+    files: FilesOrNone = None,
     events: EventsFile = None,
     mapping: MappingFile = None,
 ) -> None:
-    """Send files to Kafka in time order, and mark their end."""
+    """Send files, or a history from InfluxDB, to Kafka in time order, and mark their end."""
+    require_one_source(files, database)
     from pvwatch.agents import publisher, topics
     from pvwatch.telemetry.files import read_records
     from pvwatch.telemetry.fleet import load_fleet
@@ -34,11 +38,15 @@ def publish(
 
     plants = load_fleet(fleet)
     now = dt.datetime.now(dt.UTC)
-    records = read_records(files, plants, now=now, events=events, mapping=mapping)
+    records = (
+        database.read(plants, mapping, events)
+        if database
+        else read_records(files or [], plants, now=now, events=events, mapping=mapping)
+    )
     sent = publisher.publish(publisher.with_ends(records, plants), broker, layout)
     for line in records.account():
         typer.echo(line, err=True)
     set_aside = f"{sent.rejected:,} set aside, on {broker.topic(topics.REJECTED)}"
     if not sent.records:
-        raise InputError(f"The files hold no usable record ({set_aside}).")
+        raise InputError(f"The input holds no usable record ({set_aside}).")
     typer.echo(f"Sent {sent.records:,} records to {broker.topic(topics.TELEMETRY)}; {set_aside}.")

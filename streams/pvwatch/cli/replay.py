@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from pvwatch.cli.options import EventsFile, Files, FleetFile, MappingFile
+from pvwatch.cli.history import Database, FilesOrNone, require_one_source, takes_database
+from pvwatch.cli.options import EventsFile, FleetFile, MappingFile
 
 app = typer.Typer()
 
@@ -17,10 +18,12 @@ _SIMULATED = b"# Simulated by pvwatch"
 
 
 @app.command()
+@takes_database
 def replay(
-    files: Files,
     fleet_file: FleetFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")],
+    database: Database | None,
+    files: FilesOrNone = None,
     events: EventsFile = None,
     mapping: MappingFile = None,
     jobs: Annotated[
@@ -33,10 +36,11 @@ def replay(
         ),
     ] = None,
 ) -> None:
-    """Run files through the engine, and write the result tables.
+    """Run files, or a history from InfluxDB, through the engine, and write the result tables.
 
     Run again with newer files and the same DIR, it carries on.
     """
+    require_one_source(files, database)
     from pvwatch.replay.pool import default_jobs, load_blas_with_one_thread
 
     load_blas_with_one_thread()
@@ -49,7 +53,12 @@ def replay(
     fleet = load_fleet(fleet_file)
     jobs = jobs or default_jobs(fleet)
     simulated = fleet_file.is_file() and fleet_file.read_bytes().startswith(_SIMULATED)
-    stream = read_records(files, fleet, now=dt.datetime.now(dt.UTC), events=events, mapping=mapping)
+    now = dt.datetime.now(dt.UTC)
+    stream = (
+        database.read(fleet, mapping, events)
+        if database
+        else read_records(files or [], fleet, now=now, events=events, mapping=mapping)
+    )
     try:
         with with_progress(stream) as records:
             refusals = run.replay(records, fleet, out, jobs=jobs, simulated=simulated)

@@ -12,7 +12,7 @@ from pvwatch.engine.site import Tick, retire, site_key, sites_of
 from pvwatch.engine.state import Snapshot
 from pvwatch.replay.pool import Job
 from pvwatch.replay.task import Input, Outcome, Setup, SiteState, Task
-from pvwatch.sinks.store import WritableStore
+from pvwatch.sinks.store import Store, WritableStore
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Located, Rejected
 
@@ -21,13 +21,14 @@ MAX_HELD_PLANTS = 5000
 #: A job is given about this many plants at a time, which bounds the state and results in transit.
 PLANTS_PER_ROUND = 250
 
+_LEFT_NOTE = "left the fleet"
+
 
 class Dispatcher:
     """Keeps a fleet's engines fed. The store has all results and state only after `save`."""
 
     def __init__(self, fleet: Mapping[str, Plant], jobs: Sequence[Job], *, live: bool) -> None:
-        #: How many records the engines set aside, by reason.
-        self.refusals: Counter[str] = Counter()
+        self._refusals: Counter[str] = Counter()
         self.sites = sites_of(fleet.values())
         self._site_of = {id: site_key(plant) for id, plant in fleet.items()}
         self._jobs, self._live = jobs, live
@@ -58,6 +59,11 @@ class Dispatcher:
         unsaved, self._unsaved = sorted(self._unsaved), set()
         self._run(store, (Task(site, (), save=True) for site in unsaved))
         self._store(store, self._collect())
+
+    def take_refusals(self) -> list[str]:
+        """Return an account of the records that the engines set aside since the last call."""
+        refusals, self._refusals = self._refusals, Counter()
+        return [f"The engine set aside {count:,}: {why}." for why, count in refusals.items()]
 
     def _task(self, store: WritableStore, site: str, inputs: list[Input]) -> Task:
         plants, setup = self.sites[site], None
@@ -103,7 +109,7 @@ class Dispatcher:
     def _store(self, store: WritableStore, outcomes: Iterable[Outcome]) -> None:
         for site, results, changed in sorted(outcomes, key=lambda outcome: outcome.site):
             store.put(results)
-            self.refusals.update(each.reason for each in results if isinstance(each, Rejected))
+            self._refusals.update(each.reason for each in results if isinstance(each, Rejected))
             if changed:
                 for plant, snapshot in changed.snapshots.items():
                     store.put_engine(plant, *snapshot)
@@ -113,13 +119,22 @@ class Dispatcher:
 
 def adopt_fleet(store: WritableStore, fleet: Mapping[str, Plant], time: dt.datetime) -> None:
     """Store the fleet, and close at `time` the alarms of the plants that have left it."""
+    left = []
     for plant in store.plants().values():
         if plant.id not in fleet and (stored := store.engine(plant.id)):
+            left.append(plant.id)
             snapshot, closed = retire(plant, Snapshot(*stored), time)
             if closed:
                 store.put_engine(plant.id, *snapshot)
                 store.put(closed)
     store.put_fleet(fleet)
+    store.put_note(_LEFT_NOTE, " ".join(left))
+
+
+def current_fleet(store: Store) -> dict[str, Plant]:
+    """Return the fleet as last adopted, without the plants that only their results keep."""
+    left = set((store.note(_LEFT_NOTE) or "").split())
+    return {id: plant for id, plant in store.plants().items() if id not in left}
 
 
 def _stored(store: WritableStore, site: str, plants: Sequence[Plant]) -> SiteState:

@@ -17,6 +17,8 @@ from pvwatch_models.errors import InputError
 
 #: Bounds memory, at about 100 MB, when one day of a large fleet holds more records than this.
 MAX_BATCH_RECORDS = 200_000
+#: Is set in a folder whose last writer expected more data, and so marked no end.
+LIVE_NOTE = "live"
 
 _DAY_S = 86_400
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
@@ -59,11 +61,12 @@ def replay(
         dispatcher.submit(store, (Event(plant.id, seen.newest, "end") for plant in heard))
         dispatcher.save(store)
         adopt_fleet(store, fleet, seen.newest)
+        store.put_note(LIVE_NOTE, "")
         if simulated:
             store.mark_simulated()
         with exporting(store, out):
             store.commit()
-    return [f"The engine set aside {count:,}: {why}." for why, count in dispatcher.refusals.items()]
+    return dispatcher.take_refusals()
 
 
 def _batches(

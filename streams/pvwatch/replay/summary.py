@@ -13,6 +13,7 @@ from rich.text import Text
 
 from pvwatch.sinks.standing import PERIOD_DAYS, Status, amount, percent, standings
 from pvwatch.sinks.store import Store
+from pvwatch.sources.history import History
 from pvwatch.telemetry.files import RecordStream
 from pvwatch.telemetry.records import Located, Rejected
 
@@ -31,7 +32,7 @@ _STYLES = {
 
 
 @contextmanager
-def with_progress(stream: RecordStream) -> Iterator[Iterator[Located | Rejected]]:
+def with_progress(stream: RecordStream | History) -> Iterator[Iterator[Located | Rejected]]:
     """Yield the stream's records, under a progress bar if standard error is a terminal."""
     console = Console(stderr=True)
     # With no thread of its own to redraw it, the replay's processes can be forked.
@@ -41,7 +42,7 @@ def with_progress(stream: RecordStream) -> Iterator[Iterator[Located | Rejected]
         yield _advancing(stream, bar)
 
 
-def _advancing(stream: RecordStream, bar: Progress) -> Iterator[Located | Rejected]:
+def _advancing(stream: RecordStream | History, bar: Progress) -> Iterator[Located | Rejected]:
     task, due = bar.add_task("Replaying", total=1), 0.0
     for record in stream:
         if time.monotonic() >= due:

@@ -42,6 +42,10 @@ _SECOND_TABLES = (
 _TABLES_BY_VERSION = (_FIRST_TABLES, _SECOND_TABLES)
 
 
+class Busy(PvwatchError):
+    """Another process is writing to the folder."""
+
+
 @contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
     """Yield the database as the last finished replay left it, even while another runs."""
@@ -118,7 +122,7 @@ def _explained(path: Path) -> Iterator[None]:
     except sqlite3.DatabaseError as error:
         name = getattr(error, "sqlite_errorname", "")
         if name.startswith("SQLITE_BUSY"):
-            raise PvwatchError(
+            raise Busy(
                 f"another replay is writing to {path.parent}. Wait for it, or choose another --out."
             ) from error
         if name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):

@@ -168,9 +168,11 @@ class WritableStore(Store):
         with database.writing(folder) as connection:
             yield cls(connection)
 
-    def commit(self) -> None:
-        self._put("notes", "revision", uuid.uuid4().hex)
+    def commit(self) -> str:
+        """Make the changes last, and return the new revision."""
+        self._put("notes", "revision", revision := uuid.uuid4().hex)
         self._sql.commit()
+        return revision
 
     def put_note(self, name: str, value: str) -> None:
         self._put("notes", name, value)

@@ -1,1 +1,1 @@
-"""The built-in, read-only web page."""
+"""The built-in web page."""

@@ -1,11 +1,15 @@
-"""Turns away requests made under a foreign name, and limits what a browser may do with the rest."""
+"""Turns away a foreign name or a missing password, and limits what a browser may do."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
 
 from starlette.datastructures import URL, MutableHeaders
+from starlette.requests import Request
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from pvwatch.web.login import Login
+from pvwatch.web.visit import begin_visit
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -24,6 +28,7 @@ class Guard:
 
     app: ASGIApp
     hosts: Collection[str] | None
+    login: Login | None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_guarded(message: Message) -> None:
@@ -32,8 +37,11 @@ class Guard:
             await send(message)
 
         answer = self.app
+        begin_visit()
         if scope["type"] == "http" and self._foreign(URL(scope=scope)):
             answer = PlainTextResponse("Open this page as localhost, or serve it with --host.", 400)
+        elif scope["type"] == "http" and self.login:
+            answer = self.login.refusal(Request(scope)) or self.app
         await answer(scope, receive, send_guarded)
 
     def _foreign(self, url: URL) -> bool:

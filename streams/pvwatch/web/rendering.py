@@ -6,6 +6,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pvwatch.sinks import standing
+from pvwatch.web.visit import current_visit
 
 _templates = Environment(
     loader=PackageLoader("pvwatch.web"),
@@ -38,6 +39,7 @@ def _symbol(coefficient: str) -> str:
     return greek.translate(str.maketrans("012", "₀₁₂"))
 
 
+_templates.globals["visit"] = current_visit
 _templates.globals["PERIOD_DAYS"] = standing.PERIOD_DAYS
 _templates.filters.update(
     amount=standing.amount,

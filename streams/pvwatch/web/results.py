@@ -1,29 +1,38 @@
 """What a request reads from the results folder."""
 
-import threading
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from fastapi import HTTPException, Request
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import PlainTextResponse
 
-from pvwatch.sinks.standing import Standing, standings
+from pvwatch.sinks.standing import Standing
 from pvwatch.sinks.store import Store
 from pvwatch.telemetry.plant import Plant
+from pvwatch.web.ranking import Ranking
+from pvwatch.web.visit import current_visit
 
-_ranking = threading.Lock()
+router = APIRouter()
 
 
-def open_store(request: Request) -> AbstractContextManager[Store]:
-    return Store.open(request.app.state.folder)
+@router.get("/revision")
+def revision(request: Request) -> PlainTextResponse:
+    """A mark that changes with the results. An open page asks for it, to know when to refresh."""
+    with open_store(request):
+        return PlainTextResponse(current_visit().revision)
+
+
+@contextmanager
+def open_store(request: Request) -> Iterator[Store]:
+    with Store.open(request.app.state.folder) as store:
+        current_visit().revision = f"{store.revision}.{request.app.state.ranking.catch_ups}"
+        yield store
 
 
 def ranked_fleet(request: Request, store: Store) -> list[Standing]:
-    """Return the fleet worst first, worked out once for each replay: thousands take seconds."""
-    state = request.app.state
-    with _ranking:
-        if getattr(state, "revision", None) != store.revision:
-            state.fleet, state.revision = standings(store), store.revision
-        fleet: list[Standing] = state.fleet
-    return fleet
+    """Return the fleet, worst first."""
+    ranking: Ranking = request.app.state.ranking
+    return ranking.current(store)
 
 
 def find_plant(store: Store, id: str) -> Plant:

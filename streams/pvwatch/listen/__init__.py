@@ -1,0 +1,1 @@
+"""`pvwatch listen`: live messages into a results folder, or on to Kafka."""
