@@ -3,8 +3,11 @@
 Each climate runs for three years under each soiling law, each time with another seed. The cost is
 the revenue lost to dirt plus the washes. The fixed interval and the threshold are the best for that
 very run, chosen with hindsight, and the threshold rule reads the true loss.
+
+The usual plant has its sensor in the plane of unshaded modules. The others must be learnt.
 """
 
+import argparse
 import datetime as dt
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -15,9 +18,11 @@ from threadpoolctl import threadpool_limits
 
 from pvwatch.engine.results import Advice
 from pvwatch.engine.site import SiteEngine
-from pvwatch.simulation.climate import CLIMATES
+from pvwatch.simulation.array import Array, Obstacle
+from pvwatch.simulation.climate import USUAL_CLIMATES
 from pvwatch.simulation.fleet import PRICE_PER_KWH, WASH_COST_PER_KW
-from pvwatch.simulation.plant import SENSORS, SimulatedPlant, Truth
+from pvwatch.simulation.plant import SimulatedPlant, Truth
+from pvwatch.simulation.sensors import SENSORS
 from pvwatch.simulation.soiling import LAWS
 from pvwatch.simulation.weather import Weather
 from pvwatch.telemetry.records import Reading
@@ -28,6 +33,13 @@ CAPACITY_KW = 100
 WASH_COST = WASH_COST_PER_KW * CAPACITY_KW
 DRY_SPRING = dt.date(2022, 4, 1)
 SIMPLE_RULES = ("never", "fixed interval", "threshold")
+RULES = (*SIMPLE_RULES, "advice", "foresight")
+PLANTS = {
+    "usual": {},
+    "level-sensor": {"sensor_plane": "horizontal"},
+    "shade": {"array": Array(obstacle=Obstacle())},
+    "tracker": {"array": Array("single-axis"), "sensor_plane": "horizontal"},
+}
 
 
 def simulated(weather: Weather, law: str, **options) -> SimulatedPlant:
@@ -110,34 +122,46 @@ def first_wash_error(seed: int, rate_per_day: float) -> float:
     return len(clean_kwh) / best_interval_days(rate_per_day, revenue, WASH_COST) - 1
 
 
-def climate_costs(climate: str, first_seed: int = 1) -> dict[str, float]:
+def climate_costs(climate: str, first_seed: int = 1, **options) -> dict[str, float]:
     """Return each rule's mean cost a year."""
     runs = []
     for seed, law in enumerate(LAWS, first_seed):
         weather = Weather(climate, days=DAYS, interval_minutes=60, seed=seed)
-        advice = cost_of(follow_advice(simulated(weather, law)))
-        runs.append(Hindsight(simulated(weather, law)).rivals() | {"advice": advice})
+        advice = cost_of(follow_advice(simulated(weather, law, **options)))
+        runs.append(Hindsight(simulated(weather, law, **options)).rivals() | {"advice": advice})
     return {rule: np.mean([run[rule] for run in runs]) * 365 / DAYS for rule in runs[0]}
 
 
-def main() -> None:
-    costs = {climate: climate_costs(climate) for climate in CLIMATES}
-    rules = (*SIMPLE_RULES, "advice", "foresight")
-    print(f"| Cost a year | {' | '.join(rules)} |\n|---{'|---:' * len(rules)}|")
+def print_costs(kind: str) -> list[tuple[str, float, float]]:
+    """Print a kind of plant's costs in each climate. Return its figures and their targets."""
+    costs = {climate: climate_costs(climate, **PLANTS[kind]) for climate in USUAL_CLIMATES}
     for climate, cost in costs.items():
-        print(f"| {climate} | {' | '.join(f'{cost[rule]:.0f}' for rule in rules)} |")
+        cells = " | ".join(f"{cost[rule]:.0f}" for rule in RULES)
+        print(f"| {kind} | {climate} | {cells} |", flush=True)
 
     def against(climate: str, *rivals: str) -> float:
         return costs[climate]["advice"] / min(costs[climate][rule] for rule in rivals) - 1
 
-    errors = [first_wash_error(seed, rate) for seed in (1, 2, 3) for rate in (0.001, 0.002, 0.003)]
-    figures = [
-        ("First wash from the closed form's, mean of 9 runs", np.abs(errors).mean(), 0.2),
-        ("The worst of them", np.abs(errors).max(), 0.2),
-        ("Desert: cost over the best fixed interval", against("desert", "fixed interval"), 0.03),
-        ("Seasonal: the same", against("seasonal", "fixed interval"), -0.1),
-        ("Rainy: cost over the best simple rule", against("rainy", *SIMPLE_RULES), 0.03),
+    return [
+        (f"{kind}, desert: over the best interval", against("desert", "fixed interval"), 0.03),
+        (f"{kind}, seasonal: the same", against("seasonal", "fixed interval"), -0.1),
+        (f"{kind}, rainy: over the best simple rule", against("rainy", *SIMPLE_RULES), 0.03),
     ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plant", action="append", choices=PLANTS, help="default: all")
+    kinds = parser.parse_args().plant or PLANTS
+    print(f"| Cost a year | | {' | '.join(RULES)} |\n|---|---{'|---:' * len(RULES)}|")
+    figures = [figure for kind in kinds for figure in print_costs(kind)]
+    if "usual" in kinds:
+        rates = (0.001, 0.002, 0.003)
+        errors = np.abs([first_wash_error(seed, rate) for seed in (1, 2, 3) for rate in rates])
+        figures += [
+            ("First wash from the closed form's, mean of 9 runs", errors.mean(), 0.2),
+            ("The worst of them", errors.max(), 0.2),
+        ]
     print("\n| Figure | Measured | Target | Met |\n|---|---:|---:|---|")
     for name, figure, target in figures:
         met = "yes" if figure <= target else "no"

@@ -20,6 +20,7 @@ class Climate:
     pm10_ugm3: float
     #: The loss that a usual day's dust adds to clean modules.
     soiling_per_day: float
+    snows: bool = False
 
 
 CLIMATES = {
@@ -59,4 +60,19 @@ CLIMATES = {
         pm10_ugm3=22,
         soiling_per_day=0.0007,
     ),
+    "snowy": Climate(
+        timezone="America/Chicago",
+        latitude=44.9,
+        longitude=-93.2,
+        mean_temp_c=8,
+        season_temp_c=15,
+        rain_chance=(0.2, 0.2, 0.25, 0.3, 0.35, 0.35, 0.3, 0.3, 0.3, 0.25, 0.2, 0.2),
+        rain_mm=7,
+        cloudiness=0.2,
+        pm10_ugm3=20,
+        soiling_per_day=0.0005,
+        snows=True,
+    ),
 }
+#: What a fleet has unless it asks for others.
+USUAL_CLIMATES = ("desert", "seasonal", "rainy")

@@ -1,6 +1,7 @@
 """What can go wrong with a simulated plant: to a script, or by chance."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -48,6 +49,19 @@ class Fault:
         """Return whether the fault holds in each reading."""
         days = weather.day + weather.hour / 24
         return np.asarray((self.start <= days) & (days < self.end))
+
+
+@dataclass(frozen=True)
+class Curtailment:
+    """The grid holds a plant to a `share` of its nameplate, between two hours of some days."""
+
+    days: Collection[int]
+    share: float = 0.4
+    from_hour: float = 10
+    to_hour: float = 15
+
+    def active(self, day: int, hour: Floats) -> NDArray[np.bool_]:
+        return (day in self.days) & (self.from_hour <= hour) & (hour < self.to_hour)
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from msgspec.structs import astuple, fields
 
-from pvwatch.simulation.plant import SENSORS, SimulatedPlant, Truth
+from pvwatch.simulation.plant import SimulatedPlant, Truth
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.records import Reading, Record
+from pvwatch.telemetry.records import MEASUREMENTS, Reading, Record
 from pvwatch_models.errors import InputError
 
-FILES = ("fleet.toml", "telemetry.csv", "events.csv", "truth.csv")
+FILES = ("fleet.toml", "telemetry.csv", "events.csv", "truth.csv", "true-plants.csv")
 HEADING = "# Simulated by pvwatch: none of these plants exists."
 
 
@@ -24,6 +24,7 @@ def write_folder(fleet: Sequence[SimulatedPlant], out: Path) -> None:
         _refuse_real_data(out)
         out.mkdir(parents=True, exist_ok=True)
         (out / "fleet.toml").write_text(_fleet_toml(each.plant for each in fleet), "utf-8")
+        _write_plants(fleet, out / "true-plants.csv")
         _write_tables(fleet, out)
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}. Choose another --out.") from error
@@ -50,8 +51,30 @@ def _fleet_toml(plants: Iterable[Plant]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _write_plants(fleet: Sequence[SimulatedPlant], path: Path) -> None:
+    """Write what the fleet file leaves for the engine to find."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file, lineterminator="\n")
+        geometry = ("mount", "tilt_deg", "azimuth_deg", "shaded", "irradiance_plane")
+        table.writerow(("plant", *geometry, "ageing_pct_per_year", "wash_removes_pct"))
+        for each in fleet:
+            array = each.array
+            table.writerow(
+                (
+                    each.plant.id,
+                    array.mount,
+                    None if array.mount == "single-axis" else array.tilt_deg,
+                    array.azimuth_deg if array.mount == "fixed" else None,
+                    array.obstacle is not None,
+                    each.sensor_plane if "irradiance_wm2" in each.sensors.names else None,
+                    f"{100 * each.ageing_per_year:g}",
+                    f"{100 * each.wash_removes:g}",
+                )
+            )
+
+
 def _write_tables(fleet: Sequence[SimulatedPlant], out: Path) -> None:
-    measurements = attrgetter(*SENSORS)
+    sent = [name for name in MEASUREMENTS if any(name in each.sensors.names for each in fleet)]
     with (
         (out / "telemetry.csv").open("w", newline="", encoding="utf-8") as telemetry_file,
         (out / "events.csv").open("w", newline="", encoding="utf-8") as events_file,
@@ -61,7 +84,7 @@ def _write_tables(fleet: Sequence[SimulatedPlant], out: Path) -> None:
             csv.writer(file, lineterminator="\n")
             for file in (telemetry_file, events_file, truth_file)
         )
-        telemetry.writerow(["plant", "time", *SENSORS])
+        telemetry.writerow(["plant", "time", *sent])
         events.writerow(["plant", "time", "kind", "value"])
         truth.writerow(Truth.__struct_fields__)
 
@@ -74,6 +97,6 @@ def _write_tables(fleet: Sequence[SimulatedPlant], out: Path) -> None:
         for record in heapq.merge(*map(records, fleet), key=attrgetter("time")):
             key = record.plant, record.time.isoformat()
             if isinstance(record, Reading):
-                telemetry.writerow(key + measurements(record))
+                telemetry.writerow((*key, *(getattr(record, name) for name in sent)))
             else:
                 events.writerow((*key, record.kind, record.value))

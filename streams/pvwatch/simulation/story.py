@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from typing import Any
 
-from pvwatch.engine.plant import Tick
+from pvwatch.engine.site import Tick
 from pvwatch.simulation.faults import Fault
 from pvwatch.simulation.fleet import PRICE_PER_KWH, WASH_COST_PER_KW, stream
 from pvwatch.simulation.plant import SimulatedPlant

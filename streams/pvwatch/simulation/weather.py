@@ -1,28 +1,31 @@
-"""One site's sun, clouds, heat, dust and rain, which all its plants share."""
+"""One site's sun, clouds, heat, dust, rain and snow, which all its plants share."""
 
 import datetime as dt
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
-import pvlib
+from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtr
 
 from pvwatch.simulation.chance import Floats, generator, wander
 from pvwatch.simulation.climate import CLIMATES
+from pvwatch.simulation.sky import Sky
 from pvwatch.telemetry.quality import MAX_AGE_YEARS
 from pvwatch.telemetry.records import with_fixed_offset
 from pvwatch_models.errors import InputError
 
 DEFAULT_START = dt.date(2022, 1, 1)
-TILT_DEG = 25
 DAYS_A_YEAR = 365.25
 RAIN_HOURS = 3
 #: The share of clear-sky light that clouds take on a usual rainy day.
 RAINY_CLOUDINESS = 0.55
 #: Fine particles' share of PM10.
 FINE_SHARE = 0.35
+#: On a day that is colder than this on average, a millimetre of rain falls as a centimetre of snow.
+SNOW_BELOW_C = 1
+#: A satellite's relative error in an hour, under a clear sky and under a full cloud.
+MODEL_ERRORS = (0.03, 0.35)
 
 
 class Weather:
@@ -68,12 +71,17 @@ class Weather:
             2 * np.pi * (start.timetuple().tm_yday + np.arange(days) - 200) / DAYS_A_YEAR
         )
 
-        self.daily_rain_mm = self._daily_rain_mm()
+        self.ambient_temp_c = self._ambient_temp_c()
+        fallen_mm = self._daily_precipitation_mm()
+        mean_c = np.bincount(self.day, self.ambient_temp_c) / np.bincount(self.day)
+        snows = self.climate.snows & (mean_c < SNOW_BELOW_C)
+        self.daily_rain_mm, self.daily_snowfall_cm = fallen_mm * ~snows, fallen_mm * snows
         self.daily_rain_hour = self._draw("rain hour").uniform(1, 22 - RAIN_HOURS, days)
         #: The day's dust as a multiple of the climate's usual.
         self.daily_dust = np.exp(0.4 * wander(self._draw("dust"), days, 3) - 0.4**2 / 2)
-        self.daylight, self.irradiance_wm2 = self._light(self._ends_s - step_s / 2)
-        self.ambient_temp_c = self._ambient_temp_c()
+        place = self.climate.latitude, self.climate.longitude
+        self.sky = Sky(self._ends_s - step_s / 2, *place, self._cloud(fallen_mm > 0))
+        self.daylight = self.sky.daylight
         self.wind_speed_ms = 2.5 * np.exp(0.4 * self._wander("wind", hours=6))
         self.pm10_ugm3 = (
             self.climate.pm10_ugm3
@@ -81,7 +89,8 @@ class Weather:
             * np.exp(0.25 * self._wander("particles", hours=2))
         )
         self.pm2_5_ugm3 = FINE_SHARE * self.pm10_ugm3
-        self.rain_mm = self._rain_mm()
+        self.rain_mm = self._fallen(self.daily_rain_mm)
+        self.snowfall_cm = self._fallen(self.daily_snowfall_cm)
 
     def date(self, day: int) -> dt.date:
         return self.start + dt.timedelta(days=day)
@@ -99,6 +108,16 @@ class Weather:
         """The end of each reading's interval."""
         return [self._with_offset(seconds) for seconds in self._ends_s.tolist()]
 
+    @cached_property
+    def ghi_wm2(self) -> Floats:
+        return self.sky.ghi_wm2
+
+    @cached_property
+    def model_ghi_wm2(self) -> Floats:
+        """The horizontal light as a satellite would give it."""
+        error = np.interp(self.sky.cloud, (0, 1), MODEL_ERRORS)
+        return np.asarray(self.ghi_wm2 * np.exp(error * self._wander("satellite", hours=3)))
+
     def _with_offset(self, seconds: float) -> dt.datetime:
         return with_fixed_offset(dt.datetime.fromtimestamp(seconds, self.zone))
 
@@ -108,35 +127,26 @@ class Weather:
     def _wander(self, quantity: str, hours: float) -> Floats:
         return wander(self._draw(quantity), len(self.day), hours * 60 / self.interval_minutes)
 
-    def _daily_rain_mm(self) -> Floats:
+    def _daily_precipitation_mm(self) -> Floats:
         chance = [self.climate.rain_chance[self.date(day).month - 1] for day in range(self.days)]
         # Wet days come in spells.
         wet = ndtr(wander(self._draw("wet"), self.days, 1.2)) < chance
         fallen_mm = self._draw("rain").gamma(0.8, self.climate.rain_mm / 0.8, self.days)
         return np.where(wet, fallen_mm.round(1), 0.0)
 
-    def _rain_mm(self) -> Floats:
+    def _fallen(self, daily: Floats) -> Floats:
+        """Spread each day's rain or snow over its wet hours."""
         since_h = self.hour - self.daily_rain_hour[self.day]
         half_h = self.interval_minutes / 120
         wet_h = np.clip(since_h + half_h, 0, RAIN_HOURS) - np.clip(since_h - half_h, 0, RAIN_HOURS)
         # A gauge counts whole tips of its bucket, and carries the remainder over.
-        tipped_mm = np.cumsum(self.daily_rain_mm[self.day] * wet_h / RAIN_HOURS).round(1)
-        return np.diff(tipped_mm, prepend=0)
+        tipped = np.cumsum(daily[self.day] * wet_h / RAIN_HOURS).round(1)
+        return np.diff(tipped, prepend=0)
 
-    def _light(self, seconds: Floats) -> tuple[Floats, Floats]:
-        """Return 1 where the sun is up, and the irradiance on an array that faces south."""
-        times = pd.to_datetime(seconds, unit="s", utc=True)
-        sun = pvlib.solarposition.spa_python(times, self.climate.latitude, self.climate.longitude)
-        zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-        clear = pvlib.clearsky.simplified_solis(90 - zenith)
-        plane = pvlib.irradiance.get_total_irradiance(
-            TILT_DEG, 180, zenith, azimuth, clear["dni"], clear["ghi"], clear["dhi"]
-        )
-        usual = np.where(self.daily_rain_mm > 0, RAINY_CLOUDINESS, self.climate.cloudiness)
+    def _cloud(self, wet: NDArray[np.bool_]) -> Floats:
+        usual = np.where(wet, RAINY_CLOUDINESS, self.climate.cloudiness)
         daily = logit(usual) + 1.2 * wander(self._draw("cloudy days"), self.days, 1.5)
-        cloud = expit(daily[self.day] + 1.0 * self._wander("clouds", hours=0.7))
-        daylight = (zenith < 90).astype(float)
-        return daylight, daylight * np.nan_to_num(plane["poa_global"]) * (1 - 0.92 * cloud)
+        return np.asarray(expit(daily[self.day] + 1.0 * self._wander("clouds", hours=0.7)))
 
     def _ambient_temp_c(self) -> Floats:
         daily_c = self.climate.mean_temp_c + self.climate.season_temp_c * self.daily_season
