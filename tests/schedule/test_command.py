@@ -44,9 +44,32 @@ def test_the_table_the_csv_and_the_calendar_hold_the_same_plan(folder, tmp_path)
     assert len({event["uid"] for event in events}) == 2
 
 
+def test_a_large_plant_takes_several_days_of_one_visit(tmp_path):
+    plant = Plant(id="big", timezone="UTC", capacity_kw=250, site="s", visit_cost=30, currency="€")
+    with WritableStore.open(tmp_path) as store:
+        store.put_fleet({"big": plant})
+        store.put([Advice("big", FRIDAY, "wash", None, 0, "", (100,) * 5)])
+        store.commit()
+    table, calendar = tmp_path / "plan.csv", tmp_path / "plan.ics"
+    run = pvwatch("schedule", tmp_path, "--kw-per-day", 100, "--csv", table, "--ics", calendar)
+    assert "gains €70 net" in run.stdout, run.stderr
+    assert table.read_text().splitlines() == [
+        "date,plant,net_gain,best_date,site,washed_kw,visit_cost",
+        "2024-05-06,big,40.0,2024-05-04,s,100.0,30.0",
+        "2024-05-07,big,40.0,2024-05-04,s,100.0,0",
+        "2024-05-08,big,20.0,2024-05-04,s,50.0,0",
+    ]
+    events = icalendar.Calendar.from_ical(calendar.read_bytes()).walk("VEVENT")
+    assert len({event["uid"] for event in events}) == 3
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
-    [(["--weekdays", "workdays"], "mon-fri"), (["--csv", "no/such/plan.csv"], "another place")],
+    [
+        (["--weekdays", "workdays"], "mon-fri"),
+        (["--csv", "no/such/plan.csv"], "another place"),
+        (["--kw-per-day", "nan"], "above 0"),
+    ],
 )
 def test_a_wrong_option_gets_one_clear_line(folder, options, message):
     run = pvwatch("schedule", folder, *options, cwd=folder)

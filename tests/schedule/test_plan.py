@@ -4,6 +4,7 @@ import pytest
 
 from pvwatch.engine.results import Advice
 from pvwatch.schedule.plan import Crew, make_schedule, parse_weekdays
+from pvwatch.telemetry.plant import Plant
 from pvwatch_models.errors import InputError
 
 FRIDAY = dt.date(2024, 5, 3)
@@ -33,6 +34,24 @@ def test_the_crew_skips_the_weekend_and_starts_where_waiting_costs_most():
 def test_plants_that_the_crew_cannot_reach_are_named():
     plan = make_schedule([advice("a", [9, 9, 9]), advice("b", [5, 5, 5])], CREW)
     assert ([visit.plant for visit in plan.visits], plan.left_out) == (["a"], ["b"])
+
+
+def test_a_site_is_washed_on_one_day_when_that_pays_and_not_at_all_when_it_does_not():
+    def plant(id, site):
+        return Plant(id=id, timezone="UTC", capacity_kw=10, site=site, visit_cost=20)
+
+    gains = {"a": [0, 0, 18, 17, 14], "b": [0, 0, 12, 15, 17], "c": [0, 0, 19, 19, 19]}
+    plants = {"a": plant("a", "farm"), "b": plant("b", "farm"), "c": plant("c", None)}
+    crew = Crew(None, CREW.weekdays, kw_per_day=50)
+    plan = make_schedule([advice(*each) for each in gains.items()], crew, plants=plants)
+    assert [(visit.date, visit.plant) for visit in plan.visits] == [(may(7), "a"), (may(7), "b")]
+    assert (plan.net_gain, plan.not_worth_a_visit, plan.left_out) == (12, ["c"], [])
+
+
+def test_gains_in_two_currencies_are_not_added():
+    plants = {id: Plant(id=id, timezone="UTC", capacity_kw=1, currency=id) for id in "$€"}
+    with pytest.raises(InputError, match="--site"):
+        make_schedule([advice(id, [9] * 5) for id in plants], CREW, plants=plants)
 
 
 def test_older_advice_counts_from_its_own_date():

@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from pvwatch.engine.results import Advice, Alarm, Daily
+from pvwatch.engine.results import Advice, Alarm, Daily, Losses, Progress
 from pvwatch.sinks.standing import Status, standings
 from pvwatch.sinks.store import WritableStore
 from pvwatch.telemetry.plant import Plant
@@ -97,13 +97,17 @@ def test_an_unknown_loss_is_not_zero(rank):
     assert (plant.lost_kwh, plant.lost_value, plant.time_availability_pct) == (None, None, None)
 
 
-@pytest.mark.parametrize(("own_kwh", "counted_kwh"), [(0.0, 300), (12.0, 360)])
-def test_a_gap_to_the_peers_counts_as_a_fault_but_never_twice(rank, own_kwh, counted_kwh):
-    (plant,) = rank(*days(fault_lost_kwh=own_kwh), alarm("peer_deficit", 20, lost_kwh=400.0))
-    assert plant.fault_lost_kwh == counted_kwh
+def test_losses_are_the_ledgers_where_it_has_a_row_and_never_an_alarms(rank):
+    ledger = [Losses("a", date(day), 97.0, 90.0, outage_kwh=3.0, fault_kwh=4.0) for day in (58, 59)]
+    (plant,) = rank(*days(fault_lost_kwh=1.0), *ledger, alarm("peer_deficit", 40, lost_kwh=400.0))
+    assert plant.fault_lost_kwh == 28 + 14
 
 
-def test_an_outage_adds_to_a_gap_that_is_measured_while_the_plant_runs(rank):
-    results = days(fault_lost_kwh=1.0, outage_lost_kwh=1.0)
-    (plant,) = rank(*results, alarm("peer_deficit", 40, lost_kwh=400.0))
-    assert plant.fault_lost_kwh == 430
+def test_a_notice_asks_for_no_attention(rank):
+    (plant,) = rank(*days(), alarm("curtailment", 50), alarm("snow", 56, 57))
+    assert (plant.status, plant.open_alarms, plant.open_notices) == (Status.HEALTHY, 0, 1)
+
+
+def test_a_plant_with_readings_but_no_closed_day_is_learning(rank):
+    (plant,) = rank(Progress("a", alarm("outage", 0).opened, *[None] * 7))
+    assert (plant.status, plant.why) == (Status.LEARNING, "Its first day is under way")

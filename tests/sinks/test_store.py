@@ -71,13 +71,14 @@ def test_only_the_plants_whose_results_or_description_changed_are_named(tmp_path
     fleet = {id: replace(PLANT, id=id) for id in "abcde"}
     with WritableStore.open(tmp_path) as store:
         store.put_fleet(fleet)
+        store.put([Progress("d", MIDNIGHT, *[None] * 7)])
         serial, plants = store.changed_since(0)
         assert plants == set("abcde")
         del fleet["b"]
         store.put_fleet(fleet | {"c": replace(fleet["c"], name="Barn")})
-        store.put([Withdrawn(ALARM), Progress("d", MIDNIGHT, *[None] * 7)])
+        store.put([Withdrawn(ALARM), *(Progress(id, MIDNIGHT, *[None] * 7) for id in "de")])
         serial, plants = store.changed_since(serial)
-        assert (plants, store.changed_since(serial)) == (set("abc"), (serial, set()))
+        assert (plants, store.changed_since(serial)) == (set("abce"), (serial, set()))
 
 
 def test_a_withdrawn_alarm_is_deleted_and_no_other(tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from pvwatch.availability.waits import waits_h
+from pvwatch.sinks.ledger import booked_days
 from pvwatch.sinks.store import Store
 from pvwatch.telemetry.plant import Plant
 from pvwatch_models.reliability import Estimate, OutageRecord, Outlook, estimate_outlook, pool_site
@@ -80,7 +81,7 @@ def _history(store: Store, plant: Plant) -> _History:
         maintenance_h=sum(day.maintenance_h or 0 for day in days),
         missing_h=sum(day.missing_h or 0 for day in days),
         observed_kwh=sum(day.observed_kwh or 0 for day in days),
-        lost_kwh=sum(day.outage_lost_kwh or 0 for day in days),
+        lost_kwh=sum(day.losses.outage_kwh or 0 for day in booked_days(store, days)),
     )
 
 

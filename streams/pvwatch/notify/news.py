@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from pvwatch.engine.results import NOTICES, Alarm, Daily
-from pvwatch.sinks.standing import current_advice, title
+from pvwatch.sinks.standing import current_advice
 from pvwatch.sinks.store import Store
+from pvwatch.sinks.wording import title
 from pvwatch.telemetry.plant import Plant
 
 #: What began or ended longer ago than this is history, not news.

@@ -11,8 +11,9 @@ from rich.progress import Progress
 from rich.table import Column, Table
 from rich.text import Text
 
-from pvwatch.sinks.standing import PERIOD_DAYS, Status, amount, percent, standings
+from pvwatch.sinks.standing import PERIOD_DAYS, Status, standings
 from pvwatch.sinks.store import Store
+from pvwatch.sinks.wording import amount, money, percent
 from pvwatch.sources.history import History
 from pvwatch.telemetry.files import RecordStream
 from pvwatch.telemetry.records import Located, Rejected
@@ -74,7 +75,7 @@ def print_summary(out: Path) -> None:
             amount(each.observed_kwh),
             amount(each.fault_lost_kwh),
             amount(each.soiling_lost_kwh),
-            amount(each.lost_value),
+            Text(money(each.lost_value, each.currency)),
             percent(each.soiling_loss_pct),
         )
     console = Console(highlight=False)

@@ -2,56 +2,80 @@
 
 import datetime as dt
 import io
-from pathlib import Path
 
 import icalendar
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from pvwatch.engine.advice import money
-from pvwatch.schedule.plan import Schedule
+from pvwatch.schedule.plan import Schedule, Visit
+from pvwatch.sinks.rows import cell
 from pvwatch.sinks.tables import write_csv
-from pvwatch_models.errors import InputError
+from pvwatch.sinks.wording import amount, money
 
 COLUMNS = ("date", "plant", "net_gain", "best_date")
+SITE_AND_SIZE_COLUMNS = ("site", "washed_kw", "visit_cost")
 #: More names than this make a line that nobody reads.
 MAX_NAMES = 10
 
 
 def print_schedule(schedule: Schedule) -> None:
+    if schedule.visits:
+        Console(highlight=False, markup=False).print(_table(schedule))
+        print()
+    print(*verdicts(schedule), sep="\n")
+
+
+def verdicts(schedule: Schedule) -> list[str]:
+    """Return what the plan gains, and a sentence for each kind of plant that it leaves out."""
     period = f"from {schedule.first} to {schedule.last}"
     if schedule.visits:
-        table = Table(
-            "Day",
-            Column("Plant", overflow="fold"),
-            Column("Net gain", justify="right"),
-            "Its own best day",
-            box=box.SIMPLE_HEAD,
-            show_edge=False,
-            pad_edge=False,
-        )
-        for visit in schedule.visits:
-            best = "" if visit.best_date == visit.date else f"{visit.best_date:%a %Y-%m-%d}"
-            table.add_row(f"{visit.date:%a %Y-%m-%d}", visit.plant, money(visit.net_gain), best)
-        Console(highlight=False, markup=False).print(table)
-        total = money(sum(visit.net_gain for visit in schedule.visits))
-        print(f"\nThis plan gains {total} net, against no washes {period}.")
+        total = money(schedule.net_gain, schedule.currency)
+        lines = [f"This plan gains {total} net, against no washes {period}."]
     else:
-        print(f"No wash {'that pays fits the crew' if schedule.left_out else 'pays'} {period}.")
-    if schedule.left_out:
-        print(f"Worth a wash, but the crew has no day for them: {_names(schedule.left_out)}.")
-    if schedule.outdated:
-        print(f"Left out, for their advice is too old: {_names(schedule.outdated)}.")
+        lines = [f"No wash {'that pays fits the crew' if schedule.left_out else 'pays'} {period}."]
+    absent = {
+        "Worth a wash, but the crew has no day for them": schedule.left_out,
+        "Worth a wash, but not yet a visit": schedule.not_worth_a_visit,
+        "Left out, for their advice is too old": schedule.outdated,
+    }
+    return lines + [f"{why}: {_names(plants)}." for why, plants in absent.items() if plants]
+
+
+def part_of(visit: Visit) -> str:
+    return f" (day {visit.part} of {visit.parts})" if visit.parts > 1 else ""
+
+
+def _table(schedule: Schedule) -> Table:
+    more = ("kW", "Visit") if schedule.by_site_and_size else ()
+    table = Table(
+        "Day",
+        Column("Plant", overflow="fold"),
+        *(Column(figure, justify="right") for figure in ("Net gain", *more)),
+        "Its own best day",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+    )
+    for visit in schedule.visits:
+        figures = amount(visit.washed_kw), money(visit.visit_cost) if visit.visit_cost else ""
+        table.add_row(
+            f"{visit.date:%a %Y-%m-%d}",
+            visit.plant + part_of(visit),
+            money(visit.net_gain),
+            *figures[: len(more)],
+            "" if visit.best_date == visit.date else f"{visit.best_date:%a %Y-%m-%d}",
+        )
+    return table
 
 
 def as_csv(schedule: Schedule) -> bytes:
-    rows = [
-        (visit.date.isoformat(), visit.plant, visit.net_gain, visit.best_date.isoformat())
-        for visit in schedule.visits
-    ]
+    header = COLUMNS + SITE_AND_SIZE_COLUMNS if schedule.by_site_and_size else COLUMNS
     text = io.StringIO()
-    write_csv(text, COLUMNS, (dict(zip(COLUMNS, row, strict=True)) for row in rows))
+    rows = (
+        {name: cell(name, getattr(visit, name)) for name in header} for visit in schedule.visits
+    )
+    write_csv(text, header, rows)
     return text.getvalue().encode()
 
 
@@ -61,26 +85,20 @@ def as_icalendar(schedule: Schedule, now: dt.datetime) -> bytes:
     for visit in schedule.visits:
         event = icalendar.Event()
         # With one identity for a plant's next wash, a newer plan moves it and makes no second.
-        event.add("uid", f"next-wash-{visit.plant}@pvwatch")
+        part = f"day-{visit.part}-of-" if visit.part > 1 else ""
+        event.add("uid", f"{part}next-wash-{visit.plant}@pvwatch")
         event.add("sequence", schedule.first.toordinal())
         event.add("dtstamp", now)
         event.add("dtstart", visit.date)
         event.add("dtend", visit.date + dt.timedelta(days=1))
-        event.add("summary", f"Wash {visit.plant}")
+        event.add("summary", f"Wash {visit.plant}{part_of(visit)}")
         event.add(
             "description",
-            f"Gains {money(visit.net_gain)} net, unless rain cleans it first."
+            f"Gains {money(visit.net_gain, schedule.currency)} net, unless rain cleans it first."
             f" When done: pvwatch event wash {visit.plant}",
         )
         calendar.add_component(event)
     return bytes(calendar.to_ical())
-
-
-def save(path: Path, content: bytes) -> None:
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Choose another place.") from error
 
 
 def _names(plants: list[str]) -> str:

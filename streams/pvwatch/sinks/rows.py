@@ -29,7 +29,7 @@ SIGNIFICANT_DIGITS = 6
 #: Far below any meter's resolution, and above the noise of a sum of floats.
 _SUM_DECIMALS = 9
 
-_NO_COLUMN = {"gains", "compared_kwh", "rated_kwh", "corrected_rated_kwh", "ratio_light"}
+_NO_COLUMN = {"gains", "priced", "compared_kwh", "rated_kwh", "corrected_rated_kwh", "ratio_light"}
 
 
 def columns(kind: type[Struct]) -> tuple[str, ...]:

@@ -104,6 +104,19 @@ class Store:
         query = f"{_DATED_TABLES[kind]} WHERE plant = ? AND date BETWEEN ? AND ? ORDER BY date"
         return list(self._select(kind, query, plant, first.isoformat(), last.isoformat()))
 
+    def newest_advice(self) -> list[Advice]:
+        """Return the last advice of each plant that has any."""
+        newest = "SELECT plant, max(date) FROM advice GROUP BY plant"
+        return list(self._select(Advice, f"advice WHERE (plant, date) IN ({newest})"))
+
+    def newest_reading_date(self, plant: Plant) -> dt.date | None:
+        """Return the local day of a plant's newest reading. One at 00:00 ends the day before."""
+        query = "SELECT max(time) FROM progress WHERE plant = ?"
+        (time,) = self._sql.execute(query, (plant.id,)).fetchone()
+        if time is None:
+            return None
+        return dt.datetime.fromtimestamp(time - 0.001, ZoneInfo(plant.timezone)).date()
+
     def span(self) -> tuple[dt.date, dt.date] | None:
         """Return the first and the last day that has a row."""
         first, last = self._sql.execute("SELECT min(date), max(date) FROM daily").fetchone()
@@ -140,7 +153,8 @@ class Store:
     def changed_since(self, serial: int) -> tuple[int, set[str]]:
         """Return the newest change's serial, and the plants that changed after `serial`.
 
-        A plant changes with its description and with any result but a reading or a rejection.
+        A plant changes with its description, its first reading, and any result but a later
+        reading or a rejection.
         """
         found = self._sql.execute("SELECT plant FROM changes WHERE serial > ?", (serial,))
         return self._newest_serial(), {plant for (plant,) in found}
@@ -214,6 +228,10 @@ class WritableStore(Store):
                     result = _as_unicode(result)
                     line = result.line or 0
                     self._put("rejected", result.source, line, result.plant, _body(result))
+        earlier = "SELECT 1 FROM progress WHERE plant = ? LIMIT 1"
+        for plant in {plant for plant, _, _ in readings} - changed:
+            if not self._sql.execute(earlier, (plant,)).fetchone():
+                changed.add(plant)
         self._sql.executemany("REPLACE INTO progress VALUES (?, ?, ?)", readings)
         self._mark_changed(changed)
 

@@ -30,6 +30,13 @@ def _inert(cell: Cell) -> Cell:
     return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
 
 
+def save(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another place.") from error
+
+
 def refuse_others_files(folder: Path) -> None:
     """Raise InputError if the export would replace a file that is not one of our tables."""
     for name, kind in TABLES.items():

@@ -11,7 +11,16 @@ from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from pvwatch.web import downloads, fleet_page, logbook, login, plant_page, results
+from pvwatch.web import (
+    downloads,
+    fleet_page,
+    logbook,
+    login,
+    plant_page,
+    report_file,
+    results,
+    schedule_page,
+)
 from pvwatch.web.guard import Guard
 from pvwatch.web.ranking import Ranking
 from pvwatch.web.rendering import render
@@ -39,7 +48,7 @@ def create_app(
         app.include_router(login.router)
         app.include_router(logbook.router)
     app.include_router(results.router)
-    for module in (fleet_page, plant_page, downloads):
+    for module in (fleet_page, plant_page, schedule_page, report_file, downloads):
         app.include_router(module.router)
     app.mount("/static", StaticFiles(packages=[("pvwatch.web", "static")]))
     for kind in (HTTPException, RequestValidationError, PvwatchError):

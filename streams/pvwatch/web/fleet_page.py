@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
 from typing import Literal
 from urllib.parse import urlencode
 
@@ -11,8 +10,11 @@ from fastapi.responses import HTMLResponse
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from pvwatch.engine.results import Daily
-from pvwatch.sinks.standing import PERIOD_DAYS, Standing, Status, current_advice, total
+from pvwatch.engine.results import NOTICES, Alarm, Daily
+from pvwatch.report.charts import waterfall
+from pvwatch.sinks.figures import Sums, worth
+from pvwatch.sinks.ledger import BookedDay, booked_days
+from pvwatch.sinks.standing import PERIOD_DAYS, Standing, Status, current_advice
 from pvwatch.sinks.store import Store
 from pvwatch.web.rendering import render
 from pvwatch.web.results import open_store, ranked_fleet
@@ -30,9 +32,10 @@ Order = Literal[
     "lost_value",
     "soiling_loss_pct",
     "time_availability_pct",
+    "performance_ratio_pct",
 ]
 #: These begin with the smallest; a loss begins with the largest.
-_ASCENDING = {"status", "plant", "time_availability_pct"}
+_ASCENDING = {"status", "plant", "time_availability_pct", "performance_ratio_pct"}
 
 
 class View(Struct, frozen=True):
@@ -72,17 +75,9 @@ class Row(Struct, frozen=True):
     standing: Standing
     #: The engine's own sentences on the open alarms and on a wash that is due.
     details: list[str]
+    notices: list[Alarm]
     #: For each day, the share of the possible energy that faults took and that dirt took.
     losses: list[tuple[float, float] | None]
-
-
-class Totals(Struct, frozen=True):
-    fault_kwh: float | None
-    fault_value: float | None
-    dirt_kwh: float | None
-    dirt_value: float | None
-    observed_kwh: float | None
-    availability_pct: float | None
 
 
 @router.get("/")
@@ -102,13 +97,19 @@ def fleet_page(
         shown = view.ordered([each for each in found if status in (None, each.status)])
         pages = max(1, math.ceil(len(shown) / PAGE_ROWS))
         page = min(max(page, 1), pages)
+        priced = [each.priced for each in fleet]
+        sums = Sums.of_plants(each.sums for each in priced)
         return render(
             "fleet.html",
             simulated=store.simulated,
             fleet=fleet,
             urgent=sum(each.status.needs_attention for each in fleet),
             newest=max((each.last_date for each in fleet if each.last_date), default=None),
-            totals=_totals(fleet),
+            sums=sums,
+            fault_value=worth(priced, "fault_lost_kwh"),
+            dirt_value=worth(priced, "soiling_kwh"),
+            waterfall=waterfall(priced, sums),
+            references=Counter(each.reference for each in fleet),
             view=view,
             counts={each: counts[each] for each in Status if counts[each] or each is status},
             rows=[_row(store, each) for each in shown[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]],
@@ -117,34 +118,20 @@ def fleet_page(
         )
 
 
-def _totals(fleet: Sequence[Standing]) -> Totals:
-    timed = [
-        (each.capacity_kw, each.time_availability_pct)
-        for each in fleet
-        if each.time_availability_pct is not None
-    ]
-    return Totals(
-        fault_kwh=total(each.fault_lost_kwh for each in fleet),
-        fault_value=total(each.value(each.fault_lost_kwh) for each in fleet),
-        dirt_kwh=total(each.soiling_lost_kwh for each in fleet),
-        dirt_value=total(each.value(each.soiling_lost_kwh) for each in fleet),
-        observed_kwh=total(each.observed_kwh for each in fleet),
-        availability_pct=(
-            sum(kw * pct for kw, pct in timed) / sum(kw for kw, _ in timed) if timed else None
-        ),
-    )
-
-
 def _row(store: Store, standing: Standing) -> Row:
     days = store.latest(Daily, standing.plant, PERIOD_DAYS)
-    details = [alarm.detail for alarm in store.alarms(standing.plant) if alarm.closed is None]
+    alarms = [alarm for alarm in store.alarms(standing.plant) if alarm.closed is None]
+    details = [alarm.detail for alarm in alarms if alarm.kind not in NOTICES]
     advice = current_advice(store, standing.plant, days)
     if advice and advice.action == "wash":
         details.append(advice.reason)
-    return Row(standing, details, [_loss_shares(day) for day in days])
+    notices = [alarm for alarm in alarms if alarm.kind in NOTICES]
+    return Row(standing, details, notices, [*map(_loss_shares, booked_days(store, days))])
 
 
-def _loss_shares(day: Daily) -> tuple[float, float] | None:
-    fault, dirt = max(day.fault_lost_kwh or 0, 0), max(day.soiling_lost_kwh or 0, 0)
-    possible = (day.observed_kwh or 0) + fault + dirt
-    return (fault / possible, dirt / possible) if possible else None
+def _loss_shares(day: BookedDay) -> tuple[float, float] | None:
+    row = day.losses
+    if not row.potential_kwh:
+        return (0, 0) if day.daily.observed_kwh else None
+    fault, dirt = (row.outage_kwh or 0) + (row.fault_kwh or 0), row.soiling_kwh or 0
+    return fault / row.potential_kwh, dirt / row.potential_kwh

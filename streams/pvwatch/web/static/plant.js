@@ -1,7 +1,7 @@
 import { axis, bars, colour, draw, interval, number, series } from "./chart.js";
 
 const DAY_S = 86400;
-const { days, readings } = JSON.parse(document.getElementById("data").textContent);
+const { days, readings, causes } = JSON.parse(document.getElementById("data").textContent);
 const columns = (rows, ...names) => names.map((name) => rows.map((row) => row[name]));
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 const tick = (value) => (value < 1e4 ? value.toLocaleString("en") : compact.format(value));
@@ -88,6 +88,20 @@ function markCleanings(plot) {
   ctx.restore();
 }
 
+// Each cause's bar reaches from zero to the top of its part, so the highest is drawn first.
+function lossesChart() {
+  const upTo = (count, at) => causes.slice(0, count).reduce((sum, cause) => sum + cause.kwh[at], 0);
+  const tops = causes.map((cause, index) => cause.kwh.map((kwh, at) => (kwh === null ? null : upTo(index + 1, at))));
+  const parts = causes.map((cause) =>
+    bars(cause.label, "", "", {
+      stroke: () => cause.colour,
+      fill: () => cause.colour,
+      value: (plot, top, index, at) => (top === null ? "–" : number(cause.kwh[at])),
+    }),
+  );
+  return dailyChart("losses", 190, tops.reverse(), { scales: { y: fromZero(0.001) }, series: parts.reverse() });
+}
+
 function dailyCharts() {
   // The fault's bar stands behind the observed one, and shows above it by what was lost.
   const withFaults = days.map((day) => (day.fault_lost_kwh ? day.observed_kwh + day.fault_lost_kwh : null));
@@ -105,6 +119,7 @@ function dailyCharts() {
       ],
       bands: [{ series: [4, 5], fill: () => colour("ink-wash") }],
     }),
+    lossesChart(),
     dailyChart("error", 160, columns(days, "error_pct", "nlme_error_pct"), {
       scales: { y: { range: (_, low, high) => [Math.min(low * 1.1, -5), Math.max(high * 1.1, 5)] } },
       series: [bars("Against expected", "observed-bar", "%"), series("Against NLME", "nlme", "%", { width: 1.5 })],
@@ -115,6 +130,9 @@ function dailyCharts() {
       bands: [{ series: [3, 4], fill: () => colour("dirty-wash") }],
       hooks: { draw: [markCleanings] },
     }),
+    dailyChart("ratio", 160, columns(days, "performance_ratio_pct", "corrected_ratio_pct"), {
+      series: [series("Ratio", "observed", "%", { width: 1.5 }), series("Corrected for heat", "ink", "%", { width: 1.5 })],
+    }),
   ].filter(Boolean);
 }
 
@@ -124,10 +142,15 @@ const spans = document.querySelectorAll("#spans button");
 for (const button of spans) {
   button.addEventListener("click", () => {
     for (const each of spans) each.setAttribute("aria-current", each === button);
+    // In the address, the span outlasts a reload.
+    const address = new URL(location);
+    address.searchParams.set("span", button.textContent);
+    history.replaceState(null, "", address);
     for (const plot of plots) {
       const dates = plot.data[0];
       plot.setScale("x", { min: dates.at(-button.value), max: dates.at(-1) });
     }
   });
+  if (new URL(location).searchParams.get("span") === button.textContent) button.click();
 }
 picker?.addEventListener("change", () => picker.validity.valid && picker.form.submit());
