@@ -1,7 +1,7 @@
 """The demo's script: twelve plants, and what befalls them in a simulated autumn."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pvwatch.engine.site import Tick
@@ -21,9 +21,11 @@ SEED = 3
 class Story:
     """The plants and their records. What went wrong is left for the engine to find."""
 
-    def __init__(self) -> None:
+    def __init__(self, more_faults: Mapping[int, Sequence[Fault]] | None = None) -> None:
+        """`more_faults` befall the mesa's inverters of those numbers."""
         mesa, harbour, school = _sky("desert", "mesa"), _sky("rainy", "harbour"), _sky("rainy")
-        mesa_faults = {3: [Fault.lost_string(18.45)], 5: [Fault.outage(DAYS - 0.58)]}
+        scripted = {3: [Fault.lost_string(18.45)], 5: [Fault.outage(DAYS - 0.58)]}
+        mesa_faults = {**scripted, **(more_faults or {})}
         silence = Fault.silence(DAYS - 1.6)
         # Silence has no record of its own. A worker's clock tells the engine in the same way.
         self._tick = Tick(

@@ -98,8 +98,11 @@ class Rejected(Struct, frozen=True, gc=False):
 
 
 def is_modelled(reading: Reading) -> bool:
-    """Tell whether all of a reading comes from a weather model, so that it only fills gaps."""
-    return reading.model_ghi_wm2 is not None and all(
+    """Tell whether all of a reading comes from a weather model, so that it only fills gaps.
+
+    For an hour in which the model has no light, `model_ghi_wm2` stands among the invalid fields.
+    """
+    return (reading.model_ghi_wm2 is not None or "model_ghi_wm2" in reading.invalid) and all(
         value is None
         for value in (reading.power_w, reading.energy_wh, reading.irradiance_wm2, reading.ghi_wm2)
     )
