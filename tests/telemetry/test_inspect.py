@@ -25,10 +25,10 @@ def made_so_far(step):
         ("Date,Time,Pac,Irradiance", lambda t, s: f"{t:%m/%d/%Y,%I:%M %p},{8 * s},{0.9 * s}"),
         ("Zeit;Leistung;Einstrahlung", lambda t, s: f"{t:%d.%m.%Y %R};{8e3 * s};{900 * s}"),
         (
-            "Year,Month,Day,Hour,Minute,Power,GHI",
+            "Year,Month,Day,Hour,Minute,Power,GTI",
             lambda t, s: f"{t:%Y,%m,%d,%H,%M},{8 * s},{900 * s}",
         ),
-        ("time,INV 1 kW,INV 2 kW,W/m2", lambda t, s: f"{t},{3 * s},{5 * s},{900 * s}"),
+        ("time,P L1 kW,P L2 kW,W/m2", lambda t, s: f"{t},{3 * s},{5 * s},{900 * s}"),
         ("time,Yield (kWh),Radiation", lambda t, s: f"{t},{8 * s / 6},{900 * s}"),
         ("time,P,G\n,kW,W/m²", lambda t, s: f"{t},{8 * s},{900 * s}"),
     ],
@@ -58,7 +58,7 @@ def test_a_fleet_file_settles_the_unit_of_power(desk):
     assert max(read.values("power_w")) == 8e6
 
 
-def test_a_doubtful_guess_stays_active_with_its_doubt_beside_it(desk):
+def test_dates_that_run_on_only_one_way_settle_their_order(desk):
     path = desk.save("my roof.csv", 'time,"Power ""A""\\"\n1/2/2022 9:00,1\n1/3/2022 9:00,2\n')
     done = pvwatch("inspect", path)
     (proposed,) = tomllib.loads(done.stdout)["files"]

@@ -34,9 +34,9 @@ def run(script, folder):
 
 def test_the_first_example_takes_an_export_to_its_energy(desk):
     desk.save("meter.csv", block(YOUR_DATA, "csv meter.csv"))
-    desk.save("fleet.toml", block(YOUR_DATA, "toml fleet.toml"))
     run(block(YOUR_DATA, "sh"), desk.folder)
-    assert "meter,2024-05-20,4.5" in (desk.folder / "results/daily.csv").read_text()
+    for out in "results", "results-2":
+        assert "meter,2024-05-20,4.5" in (desk.folder / out / "daily.csv").read_text()
 
 
 def test_the_mapping_example_reads_inverters_and_their_weather(desk):

@@ -26,6 +26,10 @@ Port = Annotated[
         help="The page's port.  [default: 8000, or any free one if that is taken]",
     ),
 ]
+Timezone = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="The plants' time zone, for a fleet file that is proposed."),
+]
 MappingFile = Annotated[
     Path | None,
     typer.Option("--mapping", help="How to read foreign files; `pvwatch inspect` proposes one."),

@@ -11,13 +11,15 @@ from msgspec.structs import replace
 from pvwatch.telemetry.exports.account import Account
 from pvwatch.telemetry.exports.convert import Converter
 from pvwatch.telemetry.exports.discovery import find_layouts
-from pvwatch.telemetry.exports.feed import Feed
+from pvwatch.telemetry.exports.feed import Feed, Timed
+from pvwatch.telemetry.exports.holding import with_held_values
 from pvwatch.telemetry.exports.mapping import MappingFile
-from pvwatch.telemetry.exports.weather import Timed, WeatherJoin, better_gauges
+from pvwatch.telemetry.exports.weather import WeatherJoin, better_gauges
 from pvwatch.telemetry.fleet import Fleet
 from pvwatch.telemetry.owners import record_owner_key
 from pvwatch.telemetry.quality import Unusable
 from pvwatch.telemetry.records import MEASUREMENTS, Event, Located, Reading, Rejected, is_modelled
+from pvwatch.telemetry.tomlfile import TomlFile
 
 
 def read_records(
@@ -26,7 +28,7 @@ def read_records(
     *,
     now: dt.datetime,
     events: Path | None = None,
-    mapping: Path | None = None,
+    mapping: Path | TomlFile | None = None,
 ) -> "RecordStream":
     """Survey the files and return their records. One that would be misread raises InputError."""
     entries = MappingFile(mapping) if mapping else None
@@ -113,11 +115,14 @@ class RecordStream:
         self._account.conflicts += any(old.get(name, value) != value for name, value in new.items())
 
     def _with_weather(self) -> Iterator[Timed | Rejected]:
+        items = self._converted()
+        if any(feed.layout.holds for feed in self._feeds):
+            items = with_held_values(items, self._feeds)
         if not any(f.layout.is_weather and not f.layout.is_modelled for f in self._feeds):
-            yield from self._converted()
+            yield from items
             return
         join = WeatherJoin(self._feeds)
-        for item in self._converted():
+        for item in items:
             yield from (item,) if isinstance(item, Rejected) else join.add(*item)
         yield from join.flush()
 

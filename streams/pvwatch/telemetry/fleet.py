@@ -41,15 +41,22 @@ def fleet_from(file: TomlFile) -> dict[str, Plant]:
 
 def check_timezone(file: TomlFile, keys: Keys, name: object) -> None:
     """Refuse a name that is not in the IANA time zone database."""
+    if problem := timezone_problem(str(name)):
+        raise file.error(keys, problem)
+
+
+def timezone_problem(name: str) -> str | None:
+    """Return what is wrong with the name of a time zone, with its remedy."""
     try:
-        zoneinfo.ZoneInfo(str(name))
+        zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         remedy = suggestion(
-            str(name),
-            sorted(zoneinfo.available_timezones()) if re.search("[a-z]", str(name)) else (),
+            name,
+            sorted(zoneinfo.available_timezones()) if re.search("[a-z]", name) else (),
             'Use a name such as "Europe/Madrid", or "Etc/GMT-2" for a fixed UTC+2.',
         )
-        raise file.error(keys, f"{quoted(name)} is not a time zone. {remedy}") from None
+        return f"{quoted(name)} is not a time zone. {remedy}"
+    return None
 
 
 def _plant(file: TomlFile, id_: str, table: object, defaults: dict[str, Any]) -> Plant:

@@ -27,6 +27,7 @@ VERSION = 1
 MAX_BYTES = 64 * 1024
 #: Our own fields are flat; this leaves room for a sender's.
 MAX_NESTING = 8
+TOO_DEEP = f"nested over the limit of {MAX_NESTING} levels"
 #: How much of a record is kept with the reason for setting it aside.
 KEPT_CHARACTERS = 1000
 
@@ -76,22 +77,27 @@ def parse_object(raw: bytes) -> dict[str, Any]:
     """Parse one JSON object within the limits, or raise Unusable."""
     if len(raw) > MAX_BYTES:
         raise Unusable(f"{len(raw):,} bytes are over the limit of {MAX_BYTES:,}")
-    too_deep = f"nested over the limit of {MAX_NESTING} levels"
     try:
         # Unlike msgspec, json takes the NaN that Python senders write: it costs only its field.
         fields = json.loads(raw)
     except RecursionError:
-        raise Unusable(too_deep) from None
+        raise Unusable(TOO_DEEP) from None
     except ValueError as error:
         raise Unusable(f"malformed JSON ({error})") from None
     if not isinstance(fields, dict):
         raise Unusable("not a JSON object")
-    level: list[Any] = [fields]
+    check_nesting(fields)
+    return fields
+
+
+def check_nesting(parsed: object) -> None:
+    """Raise Unusable for JSON that is nested too deeply."""
+    level: list[Any] = [parsed] if isinstance(parsed, dict | list) else []
     for _ in range(MAX_NESTING):
         inner = (v for each in level for v in (each.values() if isinstance(each, dict) else each))
         if not (level := [value for value in inner if isinstance(value, dict | list)]):
-            return fields
-    raise Unusable(too_deep)
+            return
+    raise Unusable(TOO_DEEP)
 
 
 def check_version(version: object) -> None:

@@ -1,6 +1,7 @@
 """From rows in time order to records."""
 
 from collections import defaultdict
+from operator import attrgetter
 
 from pvwatch.telemetry.exports.cadence import Cadence
 from pvwatch.telemetry.exports.cells import SLOTS, Values
@@ -9,8 +10,9 @@ from pvwatch.telemetry.exports.layout import Measure
 from pvwatch.telemetry.exports.mapping import FileRule
 from pvwatch.telemetry.exports.stamps import Row
 from pvwatch.telemetry.messages import check_version
-from pvwatch.telemetry.quality import bounds, checked_event, checked_reading
+from pvwatch.telemetry.quality import Unusable, bounds, checked_event, checked_reading
 from pvwatch.telemetry.records import Event, Record
+from pvwatch.telemetry.tables.numbers import BLANKS
 
 _LARGEST_TOTAL_MM = 100_000
 
@@ -61,6 +63,7 @@ class Converter:
         self._cadences: dict[tuple[FileRule, str], Cadence] = defaultdict(Cadence)
         self._gauges: dict[tuple[FileRule, str], RainCounter] = defaultdict(RainCounter)
         self._tallies: dict[str, Tally] = defaultdict(Tally)
+        self._standing: dict[tuple[FileRule, str, str, int], str] = {}
 
     def record(self, feed: Feed, row: Row) -> tuple[Record, list[str]]:
         """Return a row's record and the reasons for the fields set aside, or raise Unusable."""
@@ -70,11 +73,29 @@ class Converter:
                 check_version(cells[others["version"]].strip() or None)
             if "kind" in others and (cells[others["kind"]].strip() or not layout.fields):
                 return _event(feed, row), []
+        if layout.holds:
+            cells = self._with_standing_cells(feed, row)
         values, reasons = feed.cells.measurements(row.owner, cells)
         if layout.needs_history:
             for measure in layout.measures(row.owner):
                 self._of_interval(feed, row, measure, values)
         return checked_reading(layout.owners[row.owner], row.time, values, reasons)
+
+    def _with_standing_cells(self, feed: Feed, row: Row) -> list[str]:
+        """Fill each blank cell of a held column, so that the parts of a sum may change apart."""
+        cells = list(row.cells)
+        for measure in filter(attrgetter("hold"), feed.layout.measures(row.owner)):
+            for part, column in enumerate(measure.columns):
+                key = feed.layout.rule, row.owner, measure.field, part
+                if cells[column].strip().lower() in BLANKS:
+                    cells[column] = self._standing.get(key, "")
+                    continue
+                try:
+                    feed.cells.measurement(measure._replace(columns=(column,)), cells)
+                    self._standing[key] = cells[column]
+                except Unusable:
+                    self._standing[key] = ""
+        return cells
 
     def _of_interval(self, feed: Feed, row: Row, measure: Measure, values: Values) -> None:
         """Turn a running total, or an amount gathered in the interval, into its measurement."""

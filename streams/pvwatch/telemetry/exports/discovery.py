@@ -7,7 +7,9 @@ from pvwatch.telemetry.exports.layout import NATIVE, Layout
 from pvwatch.telemetry.exports.mapping import FileRule, MappingFile, listed
 from pvwatch.telemetry.fleet import Fleet
 from pvwatch.telemetry.tables.archives import Member, members
-from pvwatch.telemetry.tables.sheets import Sheet, sheets
+from pvwatch.telemetry.tables.long import widen
+from pvwatch.telemetry.tables.sheet import Sheet
+from pvwatch.telemetry.tables.sheets import sheets
 from pvwatch.telemetry.tables.table import Table
 from pvwatch.telemetry.text import name_key, quoted
 from pvwatch_models.errors import InputError
@@ -28,7 +30,7 @@ def find_layouts(
                 warnings.append(f"{table.name} is empty.")
                 continue
             try:
-                layouts.append(Layout(table, rule, fleet))
+                layouts.append(_layout(table, rule, fleet))
             except InputError as error:
                 if all(isinstance(n, int) or table.has(n) for n in listed(rule.time_column)):
                     raise
@@ -38,14 +40,23 @@ def find_layouts(
     return layouts, [*warnings, *(f"skipped {error}" for error in misfits)]
 
 
+def _layout(table: Table, rule: FileRule, fleet: Fleet) -> Layout:
+    if not rule.name_column or rule.value_column is None:
+        return Layout(table, rule, fleet)
+    owners = [rule.plant_column] if rule.plant_column else [*filter(table.has, ("plant", "site"))]
+    keys = [table.column(name) for name in (*listed(rule.time_column), *owners)]
+    names = [table.column(name) for name in listed(rule.name_column)]
+    wanted = [str(name) for name in rule.named_columns()]
+    wide = widen(table, keys, names, table.column(rule.value_column), wanted)
+    return Layout(wide, rule, fleet)
+
+
 def _tables(file: Member, rules: list[FileRule]) -> Iterator[tuple[Table, FileRule]]:
     found = {encoding: sheets(file, encoding) for encoding in {rule.encoding for rule in rules}}
     native = set()
     for rule in rules:
-        names = (
-            *listed(rule.time_column),
-            *(c for r in rule.columns.values() for c in listed(r.column)),
-        )
+        long = [*listed(rule.name_column), rule.value_column] if rule.name_column else []
+        names = (*listed(rule.time_column), *(long or rule.named_columns()))
         for sheet in _chosen(file, found[rule.encoding], rule):
             table = Table(sheet, [str(name) for name in (*names, "plant")])
             # A broad pattern such as *.csv also catches pvwatch's own files.

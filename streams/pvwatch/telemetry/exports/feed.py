@@ -17,9 +17,11 @@ from pvwatch.telemetry.exports.layout import Layout
 from pvwatch.telemetry.exports.plausibility import Series
 from pvwatch.telemetry.exports.stamps import Row, Stamps
 from pvwatch.telemetry.exports.survey import survey
-from pvwatch.telemetry.records import Rejected
+from pvwatch.telemetry.records import Located, Rejected
 from pvwatch.telemetry.tables.numbers import decimal_marks
 from pvwatch.telemetry.text import quoted
+from pvwatch.telemetry.vendors import stated_by
+from pvwatch.telemetry.zones import find_zone
 
 #: A longer table that is out of order is sorted on disk, in runs of this many rows.
 ROWS_SORTED_IN_MEMORY = 50_000
@@ -27,7 +29,17 @@ ROWS_SORTED_IN_MEMORY = 50_000
 LONGEST_STEP_S = 3 * 3600
 _LONGEST_POWER_STEP_S = 1.5 * 3600
 
+#: How far the end of an interval lies after its stamp, in steps.
+_LABEL_SHIFTS = {"end": 0, "instant": 0.5, "start": 1}
+DAILY_TABLE = (
+    "its times are dates with no hour, which suits only rain. Export at least hourly "
+    "values, or add the column of the hours to time_column in the mapping file."
+)
+
 _AT = attrgetter("at")
+
+#: A record with its time in seconds, and the feed that it came from.
+Timed = tuple[float, "Feed", Located]
 
 
 class Feed:
@@ -38,12 +50,12 @@ class Feed:
         self.stamps = Stamps(layout, now)
         self.survey, sample = survey(self.stamps)
         table = layout.table
-        if self.stamps.daily and layout.fields - {"rain_mm"} and "kind" not in layout.others:
-            raise table.error(
-                table.header_line,
-                "its times are dates with no hour, which suits only rain. Export at least hourly "
-                "values, or add the column of the hours to time_column in the mapping file.",
-            )
+        daily_energy = (self.survey.step_s or 0) >= 23 * 3600 and any(
+            m.unit.gathered and m.field == "power_w" for key in sample for m in layout.measures(key)
+        )
+        daily = self.stamps.daily and layout.fields - {"rain_mm"} and "kind" not in layout.others
+        if daily or daily_energy:
+            raise table.error(table.header_line, DAILY_TABLE)
         self.cells = Cells(layout, self._decimal_marks(sample))
         plants = [
             Series(layout, self.cells, layout.owners[id_], rows, self.step_s(id_))
@@ -57,14 +69,22 @@ class Feed:
             *(problem for _, problem in objections),
             *islice(filter(None, map(Series.sun_warning, plants)), 1),
             *self._oddities(),
+            *self._other_zone(sample),
         ]
 
     def step_s(self, owner: str) -> float:
         """Return the usual length of the table's intervals."""
         step_s = self.survey.step_s
-        if step_s is None or step_s > LONGEST_STEP_S:
+        uneven_changes = self.layout.holds and not self.survey.even
+        if step_s is None or step_s > LONGEST_STEP_S or uneven_changes:
             return 60 * self.layout.owners[owner].interval_minutes
         return step_s
+
+    def label_shift_s(self, owner: str) -> float:
+        """Return how long after its stamp a row's interval ends."""
+        if self.stamps.daily or not self.layout.fields:
+            return 0
+        return _LABEL_SHIFTS[self.layout.rule.time_label] * self.step_s(owner)
 
     @cached_property
     def plants(self) -> set[str]:
@@ -90,12 +110,12 @@ class Feed:
         """
         at = self.survey.first_at
         yield at, self, None
-        starts = self.layout.rule.time_label == "start" and not self.stamps.daily
+        shifted = self.layout.rule.time_label != "end"
         for row in self.stamps if self.survey.in_order else _sorted(self.stamps):
             if isinstance(row, Row):
-                if starts and self.layout.fields:
-                    row.at += (step_s := self.step_s(row.owner))
-                    row.time += dt.timedelta(seconds=step_s)
+                if shifted:
+                    row.at += (shift_s := self.label_shift_s(row.owner))
+                    row.time += dt.timedelta(seconds=shift_s)
                 at = row.at
             yield at, self, row
 
@@ -106,8 +126,23 @@ class Feed:
         for header, unit in layout.overruled_units():
             yield f"{quoted(header)} states another unit, but is read in {unit.name} as mapped."
         slow = (self.survey.step_s or 0) > _LONGEST_POWER_STEP_S
-        if slow and "power_w" in layout.fields and "energy_wh" not in layout.fields:
+        if (
+            slow
+            and not layout.holds
+            and "power_w" in layout.fields
+            and "energy_wh" not in layout.fields
+        ):
             yield "its rows are hours apart, so most of each day counts as missing."
+
+    def _other_zone(self, sample: dict[str, list[Row]]) -> Iterator[str]:
+        stated = stated_by(self.layout.table).timezone
+        if stated and sample and not self.stamps.have_offsets:
+            time = next(iter(sample.values()))[0].time
+            if time.astimezone(find_zone(stated)).utcoffset() != time.utcoffset():
+                yield (
+                    f"it states its times in {stated}, but is read in another zone. "
+                    f'Set timezone = "{stated}" in the mapping file.'
+                )
 
     def _decimal_marks(self, sample: dict[str, list[Row]]) -> dict[int, str]:
         layout = self.layout

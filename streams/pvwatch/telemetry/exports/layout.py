@@ -12,13 +12,18 @@ from pvwatch.telemetry.records import MEASUREMENTS
 from pvwatch.telemetry.tables.table import Table
 from pvwatch.telemetry.tables.units import UNITS, Unit, find_unit, stated_unit
 from pvwatch.telemetry.text import name_key, quoted
+from pvwatch_models.errors import InputError
 
 #: The entry for tables in pvwatch's own names.
 NATIVE = FileRule()
-ASK_INSPECT = "Give --mapping an entry that matches it; `pvwatch inspect` proposes one."
+_ASK_INSPECT = "Give --mapping an entry that matches it; `pvwatch inspect` proposes one."
 
 _OTHER_FIELDS = ("kind", "value", "for_date", "version")
 _OWN_KEYS = {name_key(n) for n in ("plant", "site", "time", *MEASUREMENTS, *_OTHER_FIELDS, "")}
+
+
+class NeedsMapping(InputError):
+    """A table is not in pvwatch's own names, and no mapping entry covers it."""
 
 
 class Measure(NamedTuple):
@@ -55,9 +60,13 @@ class Layout:
         #: Whether some measurement depends on the row before.
         self.needs_history = any(measure.counter or measure.unit.gathered for measure in measures)
         if not self.fields and "kind" not in self.others:
-            raise table.error(
-                table.header_line, f"no column such as power_w or kind. {ASK_INSPECT}"
-            )
+            raise self._needs_mapping("no column such as power_w or kind.")
+        #: Whether some value stands until the next.
+        self.holds = any(measure.hold for measure in measures)
+        for measure in measures:
+            if measure.hold and measure.unit.gathered:
+                problem = f"hold would repeat the {measure.unit.name} of an interval. Delete it."
+                raise table.error(table.header_line, f"{measure.field}: {problem}")
 
     @property
     def is_weather(self) -> bool:
@@ -124,8 +133,7 @@ class Layout:
                 columns[field] = ColumnRule(field if table.has(field) else annotated[0])
         for header, field in misnamed([*columns, *table.header]):
             if field in ("power_w", "irradiance_wm2") and "energy_wh" not in columns:
-                problem = f"column {quoted(header)} is not {field}. {ASK_INSPECT}"
-                raise table.error(table.header_line, problem)
+                raise self._needs_mapping(f"column {quoted(header)} is not {field}.")
         return columns
 
     def _measures(self, rules: Mapping[str, ColumnRule]) -> list[Measure]:
@@ -142,10 +150,12 @@ class Layout:
     def _find_time(self) -> list[int]:
         table = self.table
         if self.rule is NATIVE and not table.has("time"):
-            raise table.error(table.header_line, f'no column "time". {ASK_INSPECT}')
+            raise self._needs_mapping('no column "time".')
         dated = self.rule is NATIVE and table.has("date")
         if dated and not any(len(cells[table.column("time")]) > 11 for cells in table.head()):
             return [table.column("date"), table.column("time")]
+        if self.rule.name_column:  # a widened table starts with its times, then its plants
+            return list(range(len(listed(self.rule.time_column))))
         return [table.column(name) for name in listed(self.rule.time_column)]
 
     def _met(self, owner: Plant) -> str:
@@ -161,12 +171,19 @@ class Layout:
         """Return the columns that name a row's plant and its site."""
         table = self.table
         if self.rule.plant_column is not None:
+            if self.rule.name_column:
+                return len(self.time_columns), None
             return table.column(self.rule.plant_column), None
         site = table.find("site")
         if table.has("plant"):
             return table.column("plant"), site
         if site is not None and not any(m.field in ("power_w", "energy_wh") for m in self._shared):
             return None, site
-        own_entry = "In the mapping file, set plant, site or plant_column."
-        remedy = ASK_INSPECT if self.rule is NATIVE else own_entry
+        if self.rule is NATIVE:
+            raise self._needs_mapping('no column "plant".')
+        remedy = "In the mapping file, set plant, site or plant_column."
         raise table.error(table.header_line, f'no column "plant". {remedy}')
+
+    def _needs_mapping(self, problem: str) -> InputError:
+        error = self.table.error(self.table.header_line, f"{problem} {_ASK_INSPECT}")
+        return NeedsMapping(str(error)) if self.rule is NATIVE else error

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pvwatch.telemetry.quality import Unusable
 from pvwatch.telemetry.records import shared_zone
+from pvwatch.telemetry.zones import find_zone
 
 _INSTANT = dt.timedelta(microseconds=1)
 
@@ -17,7 +18,7 @@ class LocalClock:
     """
 
     def __init__(self, zone: str, *, newest_first: bool) -> None:
-        self._zone = ZoneInfo(zone)
+        self._zone = find_zone(zone) or ZoneInfo(zone)
         self._direction = -1 if newest_first else 1
         self._previous: dt.datetime | None = None
         self._in_second_run = False
@@ -36,7 +37,7 @@ class LocalClock:
 
 
 @lru_cache(maxsize=64)  # a site's plants share their stamps
-def _meanings(zone: ZoneInfo, wall: dt.datetime) -> tuple[dt.datetime, ...]:
+def _meanings(zone: dt.tzinfo, wall: dt.datetime) -> tuple[dt.datetime, ...]:
     before, after = _offset(zone, wall, 0), _offset(zone, wall, 1)
     # The instant of the change itself is a fair end for the interval before it.
     if before < after and _offset(zone, wall - _INSTANT, 1) != before:
@@ -48,5 +49,5 @@ def _meanings(zone: ZoneInfo, wall: dt.datetime) -> tuple[dt.datetime, ...]:
     return tuple(dt.datetime.combine(wall, wall.time(), shared_zone(each)) for each in offsets)
 
 
-def _offset(zone: ZoneInfo, wall: dt.datetime, fold: int) -> dt.timedelta:
+def _offset(zone: dt.tzinfo, wall: dt.datetime, fold: int) -> dt.timedelta:
     return zone.utcoffset(wall.replace(fold=1) if fold else wall) or dt.timedelta(0)

@@ -17,6 +17,7 @@ from pvwatch.telemetry.tables.archives import Member
 from pvwatch.telemetry.tables.units import UNITS, find_unit
 from pvwatch.telemetry.text import quoted, suggestion
 from pvwatch.telemetry.tomlfile import VERSION, Keys, TomlFile, load_toml
+from pvwatch.telemetry.zones import find_zone
 
 #: A column by its name or its position from 1, or several of them.
 Columns = str | int | list[str | int]
@@ -46,15 +47,23 @@ class FileRule(Struct, frozen=True, eq=False):
     site: str | None = None
     plant_column: str | int | None = None
     plant_ids: dict[str, str] = {}
+    #: In a long table: the columns that name a row's series, and the one with its value.
+    name_column: Columns | None = None
+    value_column: str | int | None = None
     time_column: Columns = "time"
     time_format: str | None = None
     timezone: str | None = None
-    time_label: Literal["end", "start"] = "end"
+    time_label: Literal["end", "start", "instant"] = "end"
     decimal: Literal[".", ","] | None = None
     missing: list[str | float] = []
     columns: dict[str, ColumnRule] = {}
     #: The columns of each plant, in a table with a column for each inverter.
     plants: dict[str, dict[str, ColumnRule]] = {}
+
+    def named_columns(self) -> list[str | int]:
+        """Return every column that holds a measurement."""
+        tables = (self.columns, *self.plants.values())
+        return [name for rules in tables for rule in rules.values() for name in listed(rule.column)]
 
     def matches(self, file: Member) -> bool:
         """Tell whether the pattern fits the end of the file's path or its archive's."""
@@ -71,8 +80,8 @@ def listed(columns: Columns) -> list[str | int]:
 class MappingFile:
     """The entries of a mapping file, each checked for itself."""
 
-    def __init__(self, path: Path) -> None:
-        self._file = file = load_toml(Path(path))
+    def __init__(self, source: Path | TomlFile) -> None:
+        self._file = file = source if isinstance(source, TomlFile) else load_toml(Path(source))
         top = file.known((), file.data, ("files", "messages"))
         entries = top.get("files", [])
         if not isinstance(entries, list) or not (entries or top.get("messages")):
@@ -109,8 +118,10 @@ def _rule(file: TomlFile, keys: Keys, entry: object) -> FileRule:
     }
     if not isinstance(values.get("missing", []), list):
         values["missing"] = [values["missing"]]
-    if values.get("time_label", "end") not in ("end", "start"):
-        raise file.error((*keys, "time_label"), 'must be "end" or "start".')
+    if values.get("time_label", "end") not in ("end", "start", "instant"):
+        raise file.error(
+            (*keys, "time_label"), 'must be "end" or "start", or "instant" for samples.'
+        )
     rule = file.convert(keys, values, FileRule)
     owners = [key for key in ("plant", "site", "plant_column") if key in values]
     if len(owners) + bool(rule.plants) > 1:
@@ -119,7 +130,9 @@ def _rule(file: TomlFile, keys: Keys, entry: object) -> FileRule:
         raise file.error((*keys, "site"), "a site shares only weather. For power, use plant.")
     if not listed(rule.time_column):
         raise file.error((*keys, "time_column"), "is empty. Name the column of the times.")
-    if rule.timezone is not None:
+    if bool(rule.name_column) != (rule.value_column is not None):
+        raise file.error(keys, "name_column and value_column work only together. Give both.")
+    if rule.timezone is not None and not find_zone(rule.timezone):
         check_timezone(file, (*keys, "timezone"), rule.timezone)
     _check_spellings(file, keys, rule)
     return rule
@@ -160,6 +173,8 @@ def column_rules(file: TomlFile, keys: Keys, table: object) -> dict[str, ColumnR
         if rule.counter and field not in ("rain_mm", "energy_wh"):
             problem = "counter is for rain_mm. Map an energy counter to energy_wh."
             raise file.error((*keys, field), problem)
+        if rule.hold and field in ("rain_mm", "snowfall_cm") and not rule.counter:
+            raise file.error((*keys, field), "hold would repeat an amount. Delete it.")
         if rule.scale == 0 or not math.isfinite(rule.scale):
             raise file.error((*keys, field), "scale must be a number other than 0, such as -1.")
     return rules

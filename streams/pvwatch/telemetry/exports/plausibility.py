@@ -152,7 +152,7 @@ class Series:
         return len(ratios) >= _DISTINCT_VALUES and all(0.3 < ratio < 1.3 for ratio in ratios)
 
     def _counter_problem(self, points: list[Point]) -> str | None:
-        pairs = [(a, b) for a, b in pairwise(points) if b.at - a.at < 1.5 * self._step_s]
+        pairs = [(a, b) for a, b in pairwise(points) if 59 < b.at - a.at < 1.5 * self._step_s]
         rates = [Point(b.at, (b.value - a.value) * 3600 / (b.at - a.at), b.line) for a, b in pairs]
         rises = sum(rate.value > 0 for rate in rates)
         falls = sum(0 < b.value < a.value for a, b in pairs)

@@ -50,6 +50,9 @@ class Stamps:
         if any(times.DAY_OR_MONTH(text) for text in texts):
             self._order = self._settle_order()
         self._newest_first = self._runs_backwards(head)
+        self.have_offsets = False
+        with suppress(Unusable):
+            self.have_offsets = bool(texts) and self._parse(texts[0]).tzinfo is not None
 
     def __iter__(self) -> Iterator[Row | Rejected]:
         layout, table = self.layout, self.layout.table

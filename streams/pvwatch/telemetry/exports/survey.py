@@ -27,6 +27,8 @@ class Survey:
     owners: set[str] = field(default_factory=set)
     #: The usual time between one plant's rows, if any plant has two.
     step_s: float | None = None
+    #: Whether the stamps all lie on one grid, with a step of a minute to an hour.
+    even: bool = False
 
 
 class _Sample:
@@ -84,4 +86,6 @@ def survey(stamps: Stamps) -> tuple[Survey, dict[str, list[Row]]]:
     series = sample.by_plant()
     steps = [b.at - a.at for rows in series.values() for a, b in pairwise(rows)]
     found.step_s = statistics.median_low(steps) if steps else None
+    if found.step_s and 60 <= found.step_s <= 3600:
+        found.even = not any(step % found.step_s for step in steps)
     return found, series

@@ -12,12 +12,9 @@ from zoneinfo import ZoneInfo
 from msgspec.structs import replace
 
 from pvwatch.telemetry.exports.cadence import Cadence
-from pvwatch.telemetry.exports.feed import LONGEST_STEP_S, Feed
+from pvwatch.telemetry.exports.feed import LONGEST_STEP_S, Feed, Timed
 from pvwatch.telemetry.owners import record_owner_key
 from pvwatch.telemetry.records import Event, Located, Reading, is_modelled
-
-#: A record with its time in seconds, and the feed that it came from.
-Timed = tuple[float, Feed, Located]
 
 _INSTANT = dt.timedelta(microseconds=1)
 #: These add up over time, and so cannot be averaged.

@@ -20,7 +20,7 @@ MAX_COLUMNS = 4096
 #: A quote that has not closed after this many lines is a stray one, and costs only its own line.
 _MAX_LINES_IN_CELL = 8
 #: So many rows in a run whose last cell has decimals show that a last one without was cut.
-_TELLING_ROWS = 20
+_ROWS_WITH_DECIMALS = 20
 #: A comma comes last because it also stands inside numbers.
 _DELIMITERS = "\t;|,"
 
@@ -71,7 +71,7 @@ def delimited_rows(file: Member, encoding: str, delimiter: str) -> Iterator[RawR
     """Yield the rows of a delimited file."""
     lines = text_lines(file, encoding)
     ahead: deque[tuple[int, str]] = deque()
-    recent: deque[list[str]] = deque(maxlen=_TELLING_ROWS)
+    recent: deque[list[str]] = deque(maxlen=_ROWS_WITH_DECIMALS)
     while item := (ahead.popleft() if ahead else next(lines, None)):
         number, line = item
         cells = line.rstrip("\n").split(delimiter) if '"' not in line else _split(line, delimiter)
@@ -116,7 +116,7 @@ def _is_cut_short(cells: list[str], before: deque[list[str]]) -> bool:
     if len(cells) < len(before[-1]):
         return True
     with_decimals = sum(bool(re.search(r"[.,]\d+$", row[-1])) for row in before)
-    return with_decimals == _TELLING_ROWS and bool(re.fullmatch(r"-?\d+[.,]?", cells[-1]))
+    return with_decimals == _ROWS_WITH_DECIMALS and bool(re.fullmatch(r"-?\d+[.,]?", cells[-1]))
 
 
 def _split(text: str, delimiter: str) -> list[str] | None:
@@ -146,15 +146,20 @@ def _objects(file: Member, encoding: str) -> Iterator[tuple[int, dict[str, str] 
         # An array with one object a line differs only by its brackets and commas.
         if text := line.strip().removeprefix("[").removesuffix("]").removesuffix(","):
             try:
-                yield number, dict(_flatten("", parse_object(text.encode())))
+                yield number, dict(flattened(parse_object(text.encode())))
             except Unusable as reason:
                 yield number, Malformed(str(reason), text[:KEPT_CHARACTERS])
 
 
-def _flatten(prefix: str, fields: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def flattened(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each value of a JSON object as text, under its dotted path."""
     for key, value in fields.items():
         if isinstance(value, dict) and value:
-            yield from _flatten(f"{prefix}{key}.", value)
+            yield from flattened(value, f"{prefix}{key}.")
         elif value is not None:
-            # JSON can spell half a character, which could not be stored.
-            yield prefix + key, str(value).encode(errors="replace").decode()
+            yield _storable(prefix + key), _storable(str(value))
+
+
+def _storable(text: str) -> str:
+    """JSON can spell half a character, which could not be stored."""
+    return text.encode(errors="replace").decode()

@@ -54,6 +54,18 @@ def decimal_marks(table: Table, sample: Sample, columns: Iterable[int]) -> dict[
     return marks
 
 
+def doubtful_columns(table: Table, sample: Sample) -> list[int]:
+    """Return the columns with numbers such as 1,234, unless some number shows what the mark is."""
+    columns = range(len(table.header))
+    if any(_votes(sample, column, 1) for column in columns):
+        return []
+    return [
+        column
+        for column in columns
+        if any(len(_possible_marks(_tidy(text))) == 2 for _, text in _marked(sample, column))
+    ]
+
+
 def read_columns(
     path: Path, required: Sequence[str], optional: Sequence[str] = ()
 ) -> list[tuple[int, dict[str, float | None]]]:

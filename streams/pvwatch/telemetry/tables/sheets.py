@@ -4,33 +4,27 @@ import codecs
 import datetime as dt
 import re
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 from typing import Any
 
+from pvwatch.telemetry.messages import parse_object
+from pvwatch.telemetry.quality import Unusable
 from pvwatch.telemetry.tables import lines
 from pvwatch.telemetry.tables.archives import Member
+from pvwatch.telemetry.tables.documents import document_sheet, holds_series
 from pvwatch.telemetry.tables.lines import RawRow
-from pvwatch.telemetry.text import detect_encoding
+from pvwatch.telemetry.tables.sheet import Sheet
+from pvwatch.telemetry.tables.solarlog import is_solarlog, solarlog_sheet
+from pvwatch.telemetry.text import as_text, detect_encoding
 from pvwatch_models.errors import InputError
 
 #: A workbook is held in memory, at about 32 bytes a cell.
 MAX_WORKBOOK_CELLS = 50_000_000
 MAX_PARQUET_CELLS = 2_000_000_000
 _SNIFFED_LINES = 100
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """Rows of text cells, which can be read any number of times."""
-
-    name: str
-    rows: Callable[[], Iterator[RawRow]]
-    #: Its name within a workbook.
-    tab: str | None = None
-    delimiter: str = ","
 
 
 def sheets(file: Member, encoding: str | None = None) -> list[Sheet]:
@@ -43,16 +37,44 @@ def sheets(file: Member, encoding: str | None = None) -> list[Sheet]:
     detected = detect_encoding(start)
     encoding = encoding if encoding and detected == "utf-8" else detected
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", codecs.decode(start, encoding, "ignore"))) > 8:
-        raise InputError(f"{file.name}: not a table. Use CSV, xlsx, Parquet or JSON Lines.")
+        raise InputError(f"{file.name}: not a table. Use CSV, xlsx, Parquet or JSON.")
+    if sheet := _json_sheet(file, encoding):
+        return [sheet]
     head = [line for _, line in islice(lines.text_lines(file, encoding), _SNIFFED_LINES)]
-    if len(head) > 1 and head[0].strip() in ("[", "{", "[{") and "}" not in head[1]:
-        raise InputError(f"{file.name}: JSON spread over lines. Save it with one object a line.")
-    if head and 2 * sum(line.lstrip("[ \t").startswith("{") for line in head) >= len(head):
-        keys = lines.json_keys(file, encoding)
-        return [Sheet(file.name, partial(lines.json_rows, file, encoding, keys))]
+    if is_solarlog(head):
+        return [solarlog_sheet(file, encoding)]
     delimiter = lines.detect_delimiter(head)
     rows = partial(lines.delimited_rows, file, encoding, delimiter)
     return [Sheet(file.name, rows, delimiter=delimiter)]
+
+
+def _json_sheet(file: Member, encoding: str) -> Sheet | None:
+    """Return the sheet of JSON Lines or of a JSON document, or None for any other text."""
+    with file.open() as stream:
+        text = as_text(stream, encoding).read(lines.MAX_LINE_CHARACTERS).lstrip("\ufeff")
+    head = [line.strip() for line in text.split("\n") if line.strip()][:_SNIFFED_LINES]
+    objects = [line for line in head if line.lstrip("[ \t").startswith("{") and "}" in line]
+    by_lines = bool(objects) and 2 * len(objects) >= len(head)
+    first = next((line for line in head if line != "["), "")
+    if re.match(r"\s*(\[\s*)*\{", text) and not _is_record(first):
+        try:
+            return document_sheet(file, encoding)
+        except InputError:
+            # A damaged first line of JSON Lines costs only itself.
+            if not (by_lines and any(map(_is_record, objects))):
+                raise
+    if not (by_lines or _is_record(first)):
+        return None
+    keys = lines.json_keys(file, encoding)
+    return Sheet(file.name, partial(lines.json_rows, file, encoding, keys))
+
+
+def _is_record(line: str) -> bool:
+    """Tell whether a line is one object that speaks of one time."""
+    with suppress(Unusable):
+        fields = parse_object(line.removeprefix("[").removesuffix("]").removesuffix(",").encode())
+        return "plant" in fields or not holds_series(fields)
+    return False
 
 
 def _workbook(file: Member) -> list[Sheet]:

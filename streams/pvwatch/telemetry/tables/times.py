@@ -3,8 +3,9 @@
 import datetime as dt
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from pvwatch.telemetry.quality import Unusable
 from pvwatch.telemetry.text import quoted
@@ -26,12 +27,17 @@ _MONTHS = [
     "December",
 ]
 _MONTH_NUMBERS = {name[:3].lower(): number for number, name in enumerate(_MONTHS, 1)}
+#: The first letters of German, Spanish, Portuguese, French, Italian and Dutch months that differ.
+_MONTH_NUMBERS |= {"jän": 1, "ene": 1, "gen": 1, "fev": 2, "fév": 2, "mär": 3, "mrz": 3, "mrt": 3}
+_MONTH_NUMBERS |= {"maa": 3, "abr": 4, "avr": 4, "mai": 5, "mag": 5, "mei": 5, "giu": 6, "juin": 6}
+_MONTH_NUMBERS |= {"lug": 7, "juil": 7, "ago": 8, "aoû": 8, "set": 9, "okt": 10, "out": 10}
+_MONTH_NUMBERS |= {"ott": 10, "dez": 12, "dic": 12, "déc": 12}
 _STAMP = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?
     (?P<date> \d{8} | \d{1,4} [-/.年] \s? \d\d? [-/.月] \s? \d{1,4} 日?
-      | \d{1,4} (?:st|nd|rd|th)? [-/.\s]* [a-z]{3,9} [-/.,\s]* \d{1,4}
+      | \d{1,4} (?:st|nd|rd|th)? [-/.\s]* [a-zäéûç]{3,10} [-/.,\s]* \d{1,4}
       | [a-z]{3,9} [-/.\s]+ \d\d? (?:st|nd|rd|th)? [-/,\s]+ \d{2,4} )
-    (?: (?:[\s,t_-]+ | \sat\s | (?<=\d{8})) (?P<clock> \d .* ) )?""",
+    (?: (?:[\s,t_-]+ | \sat\s | (?<=\d{8}) :?) (?P<clock> \d .* ) )?""",
     re.VERBOSE | re.IGNORECASE,
 ).fullmatch
 _CLOCK = re.compile(
@@ -41,6 +47,7 @@ _CLOCK = re.compile(
 ).fullmatch
 #: Only names with one meaning: CST, IST and BST have several.
 _ZONE_HOURS = {
+    "DST": None,  # FusionSolar marks summer time, but names no zone
     "Z": 0,
     "UTC": 0,
     "GMT": 0,
@@ -63,7 +70,7 @@ _ZONE_HOURS = {
 _EPOCH = re.compile(r"(1\d{9})((?:\d{3}){0,3})(?:[.,](\d+))?").fullmatch
 #: Nobody writes the month first with dots, so those leave no doubt.
 DAY_OR_MONTH = re.compile(r"[\sA-Za-z,]*((\d\d?)[-/](\d\d?)[-/](\d{4}|\d\d))(?!\d)").match
-_SPREADSHEET_DAYS = re.compile(r"[3-6]\d{4}([.,]\d+)?").fullmatch
+_SPREADSHEET_DAYS = re.compile(r"([3-6]\d{4}(?:[.,]\d+)?)(?: (\d.*))?").fullmatch
 _SPREADSHEET_ZERO = dt.datetime(1899, 12, 30)
 
 
@@ -107,6 +114,14 @@ def parse_time(text: str, order: Order | None, pattern: str | None = None) -> dt
         raise Unusable(problem) from None
 
 
+def is_time(text: str) -> bool:
+    """Tell whether `text` spells a date or a time of the years that telemetry can have."""
+    for order in get_args(Order):
+        with suppress(Unusable):
+            return len(text) < 60 and 1990 < parse_time(text, order).year < 2060
+    return False
+
+
 def is_date_only(text: str) -> bool:
     stamp = _STAMP(text.strip())
     return not stamp["clock"] if stamp else bool(re.fullmatch(r"\d{5}", text.strip()))
@@ -135,9 +150,13 @@ def _spelled(text: str, order: Order | None) -> dt.datetime:
     if epoch := _EPOCH(text):
         seconds = float(f"{epoch[1]}.{epoch[2]}{epoch[3] or 0}")
         return dt.datetime.fromtimestamp(seconds, dt.UTC)
-    if _SPREADSHEET_DAYS(text):
-        days = float(text.replace(",", "."))
-        return _SPREADSHEET_ZERO + dt.timedelta(seconds=round(days * 86_400))
+    if serial := _SPREADSHEET_DAYS(text):
+        days, clock = float(serial[1].replace(",", ".")), serial[2] or "0"
+        if re.fullmatch(r"0[.,]\d+", clock):
+            days, clock = days + float(clock.replace(",", ".")), "0"
+        since_midnight, zone = _clock(clock)
+        day = _SPREADSHEET_ZERO + dt.timedelta(seconds=round(days * 86_400))
+        return (day + since_midnight).replace(tzinfo=zone)
     stamp = _STAMP(text)
     if not stamp:
         raise ValueError(text)
@@ -149,7 +168,7 @@ def _spelled(text: str, order: Order | None) -> dt.datetime:
 def _midnight(text: str, order: Order | None) -> dt.datetime:
     if text.isdigit():
         return dt.datetime(int(text[:4]), int(text[4:6]), int(text[6:]))
-    first, second, third = re.findall(r"\d+|[a-z]{3,}", text.lower())
+    first, second, third = re.findall(r"\d+|[a-zäéûç]{3,}", text.lower())
     if len(first) == 4 and first.isdigit():
         year, month, day = first, second, third
     elif first.isalpha() or (second.isdigit() and order == "month first"):
@@ -160,7 +179,11 @@ def _midnight(text: str, order: Order | None) -> dt.datetime:
             if max(int(day), int(month)) <= 12:
                 raise Unusable(doubtful[0].doubt())
             month, day = sorted((day, month), key=int)
-    number = int(month) if month.isdigit() else _MONTH_NUMBERS[month[:3]]
+    number = (
+        int(month)
+        if month.isdigit()
+        else _MONTH_NUMBERS.get(month[:4]) or _MONTH_NUMBERS[month[:3]]
+    )
     return dt.datetime(int(year) + (2000 if len(year) == 2 else 0), number, int(day))
 
 
@@ -173,9 +196,9 @@ def _clock(text: str) -> tuple[dt.timedelta, dt.timezone | None]:
     hour, minute, second = (
         float((part or "0").replace(",", ".")) for part in (parts[:3] if parts[0] else parts[3:6])
     )
-    half, zone, sign, offset_hours, offset_minutes = parts[6:]
-    if half and hour <= 12:
-        hour = hour % 12 + (12 if half.lower() == "p" else 0)
+    meridiem, zone, sign, offset_hours, offset_minutes = parts[6:]
+    if meridiem and hour <= 12:
+        hour = hour % 12 + (12 if meridiem.lower() == "p" else 0)
     since_midnight = dt.timedelta(hours=hour, minutes=minute, seconds=second)
     if minute >= 60 or second >= 61 or since_midnight > dt.timedelta(days=1):
         raise ValueError(text)

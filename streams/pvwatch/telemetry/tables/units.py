@@ -58,17 +58,25 @@ UNITS = {
 }
 
 _SYNONYMS = {
-    "w": ("watt", "watts"),
+    "w": ("watt", "watts", "wac", "wdc"),
+    "kw": ("kwac", "kwdc"),
+    "mw": ("mwac", "mwdc"),
+    "wm2": ("wattm2", "wattsm2", "wqm", "wattspersquaremeter"),
     "c": ("celsius", "oc"),
     "f": ("fahrenheit",),
     "k": ("kelvin",),
-    "ms": ("mps", "meterssecond", "ms1"),
+    "ms": ("mps", "meterspersecond", "meterssecond", "ms1"),
     "kmh": ("kph", "kmph", "kmhr"),
     "knots": ("kn", "kt", "knot"),
     "in": ("inch", "inches"),
     "v": ("volt", "volts"),
     "a": ("amp", "amps"),
 }
+#: Units of what pvwatch never reads.
+_OTHER_UNIT = re.compile(
+    r"%|°|deg|[km]?var?h?|hz|h|s|[hk]?pa|mbar|[km]?wh?/kwp?|[km]?wp|kg|t|ah|[km]?ohm|lux|[€$£]|eur",
+    re.IGNORECASE,
+).fullmatch
 _USUAL_SPELLING = {other: usual for usual, others in _SYNONYMS.items() for other in others}
 
 
@@ -92,6 +100,11 @@ def is_unit(text: str) -> bool:
     return any(key in units for units in _BY_KEY.values())
 
 
+def is_any_unit(text: str) -> bool:
+    """Tell whether `text` spells a unit, be it of a measurement or of something else."""
+    return is_unit(text) or bool(_OTHER_UNIT(text.strip(" []()")))
+
+
 def split_unit(text: str) -> tuple[str, str]:
     """Return a cell's number and the unit written after it, if there is one."""
     found = re.fullmatch(r"(.*?\d)\s*([^\d\s.,]{1,8}\d?)\s*", text) if len(text) < 40 else None
@@ -100,10 +113,10 @@ def split_unit(text: str) -> tuple[str, str]:
 
 def stated_unit(field: str, header: str, caption: str) -> Unit | None:
     """Return the unit of `field` in a column's caption, its header's brackets, or its words."""
-    words = re.findall(r"[^\W_]+", header)
+    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", header))
     pairs = [first + second for first, second in itertools.pairwise(words)]
     # Alone, such words more often mean something else: "Temp A", "rain in the hour".
     alone = [word for word in words if word.lower() not in ("in", "a") or word == words[-1]]
-    bracketed = re.findall(r"[(\[]([^)\]]*)", header)
+    bracketed = re.findall(r"[(\[]([^)\]]*)", header)[::-1]
     spellings = (caption, *bracketed, *reversed(pairs), *reversed(alone))
     return next(filter(None, (find_unit(field, text) for text in spellings)), None)
