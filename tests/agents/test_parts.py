@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import importlib.metadata
 import os
 import socket
 import threading
@@ -8,11 +9,10 @@ import time
 import httpx
 import pytest
 
-from pvwatch.agents import health, inbox
+from pvwatch.agents import health
 from pvwatch.agents.broker import Broker, secret
 from pvwatch.agents.stepper import StepLost, Stepper
 from pvwatch.agents.topics import partition_for
-from pvwatch.agents.wire import Incoming
 from pvwatch.sinks.influx import InfluxSettings
 from pvwatch_models.errors import InputError, PvwatchError
 from tests.support import hang_up, pvwatch
@@ -26,30 +26,12 @@ def test_a_step_that_hangs_or_dies_is_given_up_and_the_next_one_runs(
     step, argument, timeout_s, words
 ):
     async def main():
-        with contextlib.closing(Stepper(1, health.Health(), timeout_s)) as stepper:
+        with contextlib.closing(Stepper(1, health.Health())) as stepper:
             with pytest.raises(StepLost, match=words):
-                await stepper.run(step, argument)
+                await stepper.run(step, argument, timeout_s=timeout_s)
             return await stepper.run(os.getpid)
 
     assert asyncio.run(main()) != os.getpid()
-
-
-def test_a_full_inbox_holds_its_sender_back():
-    async def main():
-        box = inbox.Inbox()
-
-        async def send():
-            for offset in range(100):
-                await box.put(Incoming("telemetry", 0, offset, bytes(inbox.BATCH_BYTES // 4)))
-
-        sender = asyncio.create_task(send())
-        first = await box.take()
-        await asyncio.sleep(0.01)
-        assert (len(first), len(box), sender.done()) == (4, 4, False)
-        box.close()
-        await sender
-
-    asyncio.run(main())
 
 
 def test_a_worker_that_makes_no_progress_is_unhealthy(monkeypatch):
@@ -136,3 +118,7 @@ def test_a_wrong_event_is_refused_before_anything_is_sent(arguments, words):
         broker = f"127.0.0.1:{closed.getsockname()[1]}"
         done = pvwatch("event", *arguments.split(), "--broker", broker)
     assert (done.returncode, words in done.stderr) == (2, True), done.stderr
+
+
+def test_the_command_tells_its_version():
+    assert pvwatch("--version").stdout == f"pvwatch {importlib.metadata.version('pvwatch')}\n"

@@ -20,9 +20,12 @@ from kafka import KafkaProducer
 from deploy.services.services import HOST, free_port
 from pvwatch.agents import publisher, queries
 from pvwatch.agents.broker import Broker
-from pvwatch.agents.checkpoints import Checkpoint, Checkpoints
+from pvwatch.agents.journal import Journal
+from pvwatch.agents.plants import HeldPlant
 from pvwatch.agents.topics import Layout, ensure_topics, partition_for
+from pvwatch.engine.site import site_key
 from pvwatch.sinks.influx import Influx, InfluxError, InfluxSettings
+from pvwatch.sinks.influx_points import BLANK
 from pvwatch.sinks.rows import TABLES, columns
 from pvwatch.telemetry.messages import encode
 from tests.support import pvwatch
@@ -30,8 +33,12 @@ from tests.support import pvwatch
 KEYS = {
     "daily": ("plant", "date"),
     "advice": ("plant", "date"),
+    "losses": ("plant", "date"),
+    "washes": ("plant", "date"),
+    "degradation": ("plant", "date"),
     "alarms": ("plant", "kind", "opened"),
 }
+MEASUREMENTS = {"alarms": "alarm", "washes": "wash"}
 
 
 def wait_for(condition, what, timeout_s=180, pause_s=0.2):
@@ -45,13 +52,13 @@ def wait_for(condition, what, timeout_s=180, pause_s=0.2):
 class Worker:
     """A `pvwatch worker` process, started in an empty folder."""
 
-    def __init__(self, arguments, environment, folder):
+    def __init__(self, arguments, environment, folder, python=sys.executable):
         folder.mkdir()
         self.port = free_port()
         self._log = folder.with_suffix(".log")
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "pvwatch", "worker", *map(str, arguments)],
+                [python, "-m", "pvwatch", "worker", *map(str, arguments)],
                 env=environment | {"PVWATCH_HTTP_PORT": str(self.port)},
                 cwd=folder,
                 stderr=log,
@@ -141,8 +148,9 @@ class Rig:
         assert done.returncode == 0, done.stderr
         return done
 
-    def send(self, records):
-        publisher.publish(records, self.broker, self.layout)
+    def send(self, records, fleet=None):
+        """Send records keyed by plant, as loggers do, or by site if the fleet is given."""
+        publisher.publish(records, self.broker, self.layout, fleet)
 
     @contextlib.contextmanager
     def producer(self, **options):
@@ -159,10 +167,10 @@ class Rig:
         client.close()
         assert not failures
 
-    def worker(self, fleet, *flags, **variables):
+    def worker(self, fleet, *flags, python=sys.executable, **variables):
         folder = self.folder / f"worker-{len(self.workers)}"
         self.workers.append(
-            Worker(["--fleet", fleet, *flags], self.environment | variables, folder)
+            Worker(["--fleet", fleet, *flags], self.environment | variables, folder, python)
         )
         return self.workers[-1]
 
@@ -179,19 +187,29 @@ class Rig:
                 worker.process.send_signal(signal.SIGCONT)
         raise AssertionError("each record was stored before the worker could be caught")
 
-    def seed(self, plants, snapshot, heard):
+    def seed(self, plants, snapshot, heard, newest=None):
         """Store the same state for each plant, as if a worker had left it."""
-        ensure_topics(self.broker, self.layout)
-        topic = self.broker.topic("state")
+        count = ensure_topics(self.broker, self.layout)
+        journals = [Journal() for _ in range(count)]
+
+        def writes():
+            yield from ((number, journal.claim()) for number, journal in enumerate(journals))
+            for plant in plants:
+                number = partition_for(site_key(plant), count)
+                held = HeldPlant(plant.id, number)
+                held.keep(snapshot)
+                held.describe(plant)
+                held.checkpoint.heard, held.checkpoint.newest = heard, newest
+                held.checkpoint.outbox.owed.clear()
+                yield from ((number, journals[number].write(*each)) for each in held.take_changes())
+            yield from ((n, journal.commit(0, count)) for n, journal in enumerate(journals))
 
         # kafka-python takes so long over thousands of states that it lets some expire.
         async def store():
-            async with AIOKafkaProducer(bootstrap_servers=self.broker.address) as producer:
-                for plant in plants:
-                    partition = partition_for(plant, self.layout.partitions)
-                    checkpoint = Checkpoint(partition=partition, heard=heard, **snapshot._asdict())
-                    entry = Checkpoints().entry(f"plant/{plant}", checkpoint)
-                    await producer.send_and_wait(topic, entry.value, entry.key, partition)
+            options = {"bootstrap_servers": self.broker.address, "max_batch_size": 768 << 10}
+            async with AIOKafkaProducer(**options) as producer:
+                for number, (key, value) in writes():
+                    await producer.send(self.broker.topic("state"), value, key, number)
 
         asyncio.run(store())
 
@@ -229,7 +247,7 @@ class Rig:
         for table in KEYS:
             with (replayed / f"{table}.csv").open(newline="", encoding="utf-8") as file:
                 expected = _comparable(table, csv.DictReader(file))
-            stored = self.query(f"SELECT * FROM {table.removesuffix('s')}")
+            stored = self.query(f"SELECT * FROM {MEASUREMENTS.get(table, table)}")
             for place, rows in (("topic", self.rows(table)), ("InfluxDB", stored)):
                 actual = _comparable(table, rows)
                 found += [
@@ -264,6 +282,6 @@ def _comparable(table, rows):
 
 def _value(cell):
     try:
-        return None if cell in (None, "") else float(cell)
+        return None if cell in (None, "", BLANK) else float(cell)
     except ValueError:
         return cell

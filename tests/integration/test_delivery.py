@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaProducer
 from msgspec.structs import replace
 
 from pvwatch.agents.topics import partition_for
-from pvwatch.engine.plant import PlantEngine
+from pvwatch.engine.site import SiteEngine
 from pvwatch.sinks.influx_points import Point
 from pvwatch.telemetry.fleet import load_fleet
 from pvwatch.telemetry.messages import encode
@@ -29,10 +29,12 @@ def rig(make_rig, readings):
     rig = make_rig()
     fleet = rig.folder / "fleet.toml"
     fleet.write_text(FLEET)
-    engine = PlantEngine(load_fleet(fleet)["quiet"])
+    quiet = load_fleet(fleet)["quiet"]
+    engine = SiteEngine([quiet])
     for reading in readings("quiet", 1):
         engine.apply(reading)
-    rig.seed(["quiet"], engine.snapshot(), heard=dt.datetime.now(dt.UTC) - dt.timedelta(days=2))
+    heard = dt.datetime.now(dt.UTC) - dt.timedelta(days=2)
+    rig.seed([quiet], engine.snapshots()["quiet"], heard, engine.newest("quiet"))
     worker = rig.worker(fleet).ready()
     yield rig
     worker.stop()
@@ -105,7 +107,7 @@ def test_messages_in_the_wrong_partition_reach_their_plant(rig, readings, tidy):
 
 
 @pytest.mark.parametrize("codec", CODECS)
-def test_a_producer_may_compress_and_use_transactions(rig, readings, tidy, codec):
+def test_a_producer_may_compress_and_commit_or_abort_transactions(rig, readings, tidy, codec):
     records = readings(codec, 2)
 
     async def send():
@@ -114,8 +116,15 @@ def test_a_producer_may_compress_and_use_transactions(rig, readings, tidy, codec
         async with producer, producer.transaction():
             for record in records:
                 await producer.send(rig.broker.topic("telemetry"), encode(record), codec.encode())
+        producer = AIOKafkaProducer(bootstrap_servers=rig.broker.address, **options)
+        async with producer:
+            await producer.begin_transaction()
+            aborted = Event(codec, records[20].time, "wash")
+            await producer.send_and_wait(rig.broker.topic("telemetry"), encode(aborted))
+            await producer.abort_transaction()
 
     asyncio.run(send())
+    rig.drain()
     wait_for(lambda: len(rows(rig, "daily", codec)) == 2, "the clock to close the last day")
     assert deliver(rig, records[-1:]) == tidy[:2]
 
@@ -137,10 +146,9 @@ def test_bad_messages_are_set_aside_and_the_stream_goes_on(rig, readings, tidy):
     with rig.producer() as send:
         for value in bad.values():
             send(value, key=b"noisy")
-        send(b"{}", "site-days", key=b"nowhere")
     assert deliver(rig, readings("noisy", 16)) == tidy
     reasons = [row["reason"] for row in rig.rows("rejected")]
-    assert len(reasons) == earlier + len(bad) + 1
+    assert len(reasons) == earlier + len(bad)
     assert [words for words in bad if not any(words in reason for reason in reasons)] == []
 
 
@@ -199,9 +207,7 @@ def test_status_health_and_metrics_reflect_progress(rig, tidy):
     assert {name: int(value.split()[0]) for name, value in status.items()} == {
         "Workers": 1,
         "Lag": 0,
-        "Plants seen": len(
-            rig.query("SELECT last(seen) FROM plant_status WHERE seen = 1 GROUP BY plant")
-        ),
+        "Plants seen": len({row["plant"] for row in rig.rows("daily")} - {"added"}),
         "Rejected": len(rig.rows("rejected")),
         "Open alarms": sum(not alarm["closed"] for alarm in rig.rows("alarms")),
     }

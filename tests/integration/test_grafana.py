@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Daily, Refit
+from pvwatch.engine.site import SiteEngine
 from pvwatch.simulation.folder import write_folder
 from pvwatch.sinks.influx_points import point, result_point
 from pvwatch.telemetry.records import Event
@@ -41,9 +41,8 @@ def seen(make_rig):
     worst, end = map(fleet[0].weather.moment, (grafana_fleet.WORST, grafana_fleet.END))
     records = grafana_fleet.records(fleet)
     before = [record for record in records if record.time <= worst and record.plant != "quiet"]
-    rig.seed(
-        ["quiet"], PlantEngine(fleet[-1].plant).snapshot(), heard=wall_clock() - dt.timedelta(2)
-    )
+    quiet = [fleet[-1].plant]
+    rig.seed(quiet, SiteEngine(quiet).snapshots()["quiet"], heard=wall_clock() - dt.timedelta(2))
     rig.send([*before, *(Event(plant, worst, "end") for plant in PLANTS if plant != "quiet")])
     with rig.producer() as send:
         send(b"not JSON", key=b"healthy")

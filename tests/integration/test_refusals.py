@@ -7,7 +7,7 @@ import pytest
 from kafka.admin import ConfigResource
 
 from pvwatch.agents import queries
-from pvwatch.agents.checkpoints import Checkpoint
+from pvwatch.agents.format1 import Checkpoint
 from pvwatch.agents.topics import Layout, ensure_topics, partition_for
 from pvwatch_models.errors import InputError, PvwatchError
 

@@ -114,6 +114,12 @@ class Broker:
             "sasl_plain_password": self.password,
         }
 
+    def async_client_options(self) -> dict[str, Any]:
+        """Return the same for aiokafka's clients."""
+        options = self.client_options() | {"sasl_mechanism": self.mechanism}
+        del options["bootstrap_timeout_ms"]
+        return options
+
     @contextmanager
     def explained(self) -> Iterator[None]:
         """Turn a client's exceptions into one line."""

@@ -2,11 +2,10 @@
 
 import asyncio
 import logging
-from collections import defaultdict
 from pathlib import Path
 
-from pvwatch.telemetry.fleet import load_fleet
-from pvwatch.telemetry.plant import Plant
+from pvwatch.engine.site import sites_of
+from pvwatch.telemetry.fleet import Fleet, load_fleet
 from pvwatch_models.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -18,33 +17,30 @@ class FleetFile:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._stamp = self._read_stamp()
-        self._load()
+        self._use(load_fleet(path))
 
-    async def refresh(self) -> None:
+    async def refresh(self) -> bool:
+        """Load the file if it has changed, and return whether the fleet is now another."""
         stamp = self._read_stamp()
         if stamp == self._stamp:
-            return
+            return False
         # Half a file can be valid too, so let whoever writes it finish.
         await asyncio.sleep(0.3)
         if stamp != self._read_stamp():
-            return
-        self._stamp = stamp
+            return False
         try:
-            await asyncio.to_thread(self._load)
+            plants = await asyncio.to_thread(load_fleet, self._path)
         except InputError as error:
+            self._stamp = stamp
             log.error("Keeping the old fleet: %s", error)
-        else:
-            log.info(
-                "Loaded the changed fleet file", extra={"fields": {"plants": len(self.plants)}}
-            )
+            return False
+        self._stamp = stamp
+        self._use(plants)
+        log.info("Loaded the changed fleet file", extra={"fields": {"plants": len(plants)}})
+        return True
 
-    def _load(self) -> None:
-        plants = load_fleet(self._path)
-        sites: dict[str, list[Plant]] = defaultdict(list)
-        for plant in plants.values():
-            if plant.site:
-                sites[plant.site].append(plant)
-        self.plants, self.sites = plants, dict(sites)
+    def _use(self, plants: Fleet) -> None:
+        self.plants, self.sites = plants, sites_of(plants.values())
 
     def _read_stamp(self) -> tuple[int, int, int] | None:
         try:

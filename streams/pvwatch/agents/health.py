@@ -21,6 +21,7 @@ DEFAULT_PORTS = range(9464, 9564)
 
 COUNTERS = {
     "records": "Messages taken from Kafka.",
+    "forwarded": "Those of them that were sent on to their site's partition.",
     "rejected": "Records or fields set aside.",
     "refits": "Slow steps, such as a day's close with its refit.",
     "refit_seconds": "Time spent in slow steps.",

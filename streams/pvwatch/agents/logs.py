@@ -66,7 +66,7 @@ def configure(secrets: Iterable[str | None]) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("pvwatch").setLevel(logging.INFO)
     # Faust logs the start and stop of its services under the module that subclasses them.
-    logging.getLogger("pvwatch.agents.membership").setLevel(logging.WARNING)
+    logging.getLogger("pvwatch.agents.faust_internals").setLevel(logging.WARNING)
     logging.getLogger("mode.timers").setLevel(logging.ERROR)
     logging.captureWarnings(True)
     threading.excepthook = sys.unraisablehook = _log_uncaught

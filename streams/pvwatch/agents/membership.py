@@ -1,162 +1,151 @@
-"""A worker's hold on its partitions. All that reaches into Faust's internals is in this file."""
+"""A worker's hold on its partitions, and all that it asks of Kafka while it has them."""
 
 import asyncio
-from collections.abc import Awaitable, Mapping
-from typing import Any
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import faust
-from aiokafka.errors import CommitFailedError, ConsumerStoppedError, IllegalStateError, KafkaError
-from aiokafka.structs import TopicPartition
-from faust.transport.drivers import aiokafka as driver
-from faust.types import TP, Message
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
 
-from pvwatch.agents import topics
+from pvwatch.agents import faust_internals, topics
 from pvwatch.agents.broker import Broker
-from pvwatch.agents.checkpoints import Entry
+from pvwatch.agents.faust_internals import App, Consumer, Subscription
+from pvwatch.agents.journal import Write
+from pvwatch.agents.reader import is_passing
 from pvwatch.agents.wire import Outgoing
 
-#: A topic's name without the prefix, and a partition of it.
-Part = tuple[str, int]
+#: Stored with the group's offsets, so that a state topic that was emptied is told from a new one.
+_AFTER_COMMIT = "state committed"
 
 
 class Evicted(Exception):
     """The group has moved on without this worker, so another may hold its partitions."""
 
 
-class _Consumer(driver.Consumer):
-    async def _drain_messages(self, fetcher: Any) -> None:
-        """Hand on a whole fetch at a time.
-
-        Faust starts four tasks for each message, which costs more than our engine does. It also
-        drops what it takes for repeats after a seek; we judge that by the stored offsets.
-        """
-        try:
-            while not (self.should_stop or fetcher.should_stop):
-                messages = [message async for _, message in self.getmany(timeout=1.0)]
-                await self.wait_first(self._deliver(messages), self.suspend_flow.wait())
-        except (ConsumerStoppedError, asyncio.CancelledError):
-            if not self.app.should_stop:
-                raise
-
-    async def _deliver(self, messages: list[Message]) -> None:
-        for message in messages:
-            await self.callback(message)
-
-    def on_buffer_full(self, tp: TP) -> None:
-        """Let a full queue block the fetcher. Faust would pause for a whole second."""
-
-    async def verify_all_partitions_active(self) -> None:
-        """Faust would report our own way of committing as a hung agent."""
-
-    async def seek_to_committed(self) -> Mapping[TP, int]:
-        """Also rewind where nothing was committed yet: Faust drops messages during recovery."""
-        changelogs = self.app.tables.changelog_topics
-        sources = {tp for tp in self.assignment() if tp.topic not in changelogs}
-        offsets = await self.start_offsets(sources)
-        await self.seek_wait(offsets)
-        return offsets
-
-    async def start_offsets(self, parts: set[TP]) -> dict[TP, int]:
-        client = self._thread._ensure_consumer()
-        offsets = dict(await self.earliest_offsets(*parts)) if parts else {}
-        for tp in parts:
-            committed = await self._thread.call_thread(client.committed, tp)
-            offsets[tp] = max(offsets[tp], committed or 0)
-        return offsets
-
-
-class _Producer(driver.Producer):
-    def _settings_extra(self) -> Mapping[str, Any]:
-        """With these, aiokafka retries through an outage and keeps each partition's order."""
-        return {"acks": "all", "enable_idempotence": True}
-
-
-class _Transport(driver.Transport):
-    Consumer = _Consumer
-    Producer = _Producer
-
-
-class App(faust.App):
-    def _new_transport(self) -> _Transport:
-        return _Transport(self.conf.broker, self)
-
-    def _new_producer_transport(self) -> _Transport:
-        return self._new_transport()
-
-    def _create_directories(self) -> None:
-        """All state is in Kafka."""
-
-    def hold_flow(self) -> None:
-        """Stop fetching until Faust resumes it. Else it seeks under a running fetch, with loss."""
-        self.consumer.stop_flow()
-        self.flow_control.suspend()
+class Acknowledged(NamedTuple):
+    offset: int = 0
+    #: Whether the state topic had a commit up to this offset. Release 0.1 wrote none.
+    after_commit: bool = False
 
 
 class Membership:
     """The partitions of one generation of the consumer group."""
 
-    def __init__(self, app: App, broker: Broker) -> None:
-        assert isinstance(app.consumer, _Consumer)
+    def __init__(self, app: App, broker: Broker, partitions: int) -> None:
+        assert isinstance(app.consumer, Consumer)
         self._app, self._consumer, self._broker = app, app.consumer, broker
-        self.generation: int = app.tables.recovery._generation_id  # type: ignore[attr-defined]
-        held = self._consumer.assignment()
-        self._parts = {
-            (name, tp.partition): tp
-            for name in (topics.TELEMETRY, topics.SITE_DAYS)
-            for tp in held
-            if tp.topic == broker.topic(name)
-        }
-        self.partitions = {tp.partition for tp in held if tp.topic == broker.topic(topics.STATE)}
-        #: For each partition, the first offset whose effect is not yet stored.
-        self.acknowledged: dict[Part, int] = {}
+        self._count, self._generation = partitions, app.consumer_generation_id
+        self.partitions = {part.partition for part in self._consumer.assignment()}
+        self.acknowledged: dict[int, Acknowledged] = {}
+        self.subscription: Subscription | None = None
 
     async def open(self) -> None:
-        offsets = await self._consumer.start_offsets(set(self._parts.values()))
-        self.acknowledged = {part: offsets[tp] for part, tp in self._parts.items()}
+        found = await self._committed(self.partitions)
+        self.acknowledged = {
+            number: found.get(number, Acknowledged()) for number in self.partitions
+        }
 
-    async def ends(self) -> dict[Part, int]:
-        """Ask the broker where each partition ends, until it answers."""
-        while True:
-            try:
-                ends = await self._consumer.highwaters(*self._parts.values()) if self._parts else {}
-            except KafkaError:
-                await asyncio.sleep(1)
-            else:
-                return {part: ends[tp] for part, tp in self._parts.items()}
+    def read_from(self, offsets: Mapping[int, int]) -> None:
+        if offsets:
+            topic = self._broker.topic(topics.TELEMETRY)
+            self.subscription = Subscription(topic, dict(offsets), self._generation)
+            self._consumer.subscription = self.subscription
 
-    async def fetched(self, part: Part) -> int:
-        """Return how far the client has read, which counts transaction markers too."""
-        return await self._consumer.position(self._parts[part]) or 0
+    def stop_reading(self) -> None:
+        if self._consumer.subscription is self.subscription:
+            self._consumer.subscription = None
 
-    async def acknowledge(self, offsets: Mapping[Part, int]) -> None:
-        """Commit offsets. Faust's own acknowledgements can commit past a gap."""
-        if self._app.consumer_generation_id != self.generation:
-            raise Evicted
-        thread = self._consumer._thread
-        commit = {TopicPartition(*self._parts[part]): offset for part, offset in offsets.items()}
-        try:
-            if commit:
-                await thread.call_thread(thread._ensure_consumer().commit, commit)
-        except (CommitFailedError, IllegalStateError) as error:
-            raise Evicted from error
-        self.acknowledged |= offsets
+    async def committed(self, partitions: Collection[int]) -> dict[int, int]:
+        """Return how far the group has come in any partitions of the telemetry."""
+        found = await self._committed(partitions)
+        return {number: found.get(number, Acknowledged()).offset for number in partitions}
+
+    async def firsts(self, partitions: Collection[int]) -> dict[int, int]:
+        """Return the first offset that each partition of the telemetry retains."""
+        found = await self._ask(AIOKafkaConsumer.beginning_offsets, topics.TELEMETRY, partitions)
+        return {part.partition: offset for part, offset in found.items()}
+
+    async def ends(self, name: str, partitions: Collection[int]) -> dict[int, int]:
+        found = await self._ask(AIOKafkaConsumer.end_offsets, name, partitions)
+        return {part.partition: offset for part, offset in found.items()}
+
+    async def acknowledge(self, offsets: Mapping[int, int]) -> None:
+        """Commit offsets whose effect is stored. Faust's own acknowledgements can pass a gap."""
+        stored = {number: Acknowledged(offset, True) for number, offset in offsets.items()}
+        if stored != self.acknowledged:
+            await self._commit(stored)
 
     async def confirm(self) -> None:
         """Raise Evicted unless the partitions are still ours.
 
-        A worker that wakes from a long pause must not write over its successor's work. The broker
-        refuses a commit from an old generation, so repeating the last one is the test.
+        The broker refuses a commit from an old generation, so repeating the last one is the test.
         """
-        await self.acknowledge(self.acknowledged)
+        await self._commit(self.acknowledged)
 
-    async def send(self, message: Outgoing) -> Awaitable[object]:
-        """Queue a message, and return the broker's confirmation to await."""
-        key = message.key.encode(errors="replace") if message.key else None
-        return await self._app.producer.send(
-            self._broker.topic(message.topic), key, message.value, None, None, message.headers
-        )
+    async def send(self, messages: Iterable[Outgoing]) -> None:
+        """Send messages in order, and return once the broker has them all."""
+        deliveries = []
+        for message in messages:
+            key, partition = message.key, None
+            if key and message.topic == topics.TELEMETRY:
+                partition = topics.partition_for(key, self._count)
+            delivery = await self._app.producer.send(
+                self._broker.topic(message.topic),
+                key.encode(errors="replace") if key else None,
+                *(message.value, partition, None, message.headers),
+            )
+            deliveries.append(delivery)
+        await _all_of(deliveries)
 
-    async def store(self, entry: Entry) -> Awaitable[object]:
-        """As `send`, to the changelog. Faust's tables would not tell us of a failed write."""
-        topic, partition = self._broker.topic(topics.STATE), entry.checkpoint.partition
-        return await self._app.producer.send(topic, entry.key, entry.value, partition, None, None)
+    async def store(self, partition: int, writes: Sequence[Write]) -> int:
+        """As `send`, to the state topic. Returns the offset after the last."""
+        topic, send = self._broker.topic(topics.STATE), self._app.producer.send
+        deliveries = [await send(topic, key, value, partition, None, None) for key, value in writes]
+        return int((await _all_of(deliveries)).offset) + 1
+
+    async def _commit(self, offsets: dict[int, Acknowledged]) -> None:
+        topic = self._broker.topic(topics.TELEMETRY)
+        request = {
+            TopicPartition(topic, number): (each.offset, _AFTER_COMMIT * each.after_commit)
+            for number, each in offsets.items()
+        }
+
+        async def commit(client: AIOKafkaConsumer) -> None:
+            if faust_internals.generation_of(client) == self._generation:
+                await client.commit(request)
+            # The client retries through an outage, in whichever generation it then has.
+            if faust_internals.generation_of(client) != self._generation:
+                raise Evicted
+
+        try:
+            if request:
+                await self._consumer.call(commit)
+        except (CommitFailedError, IllegalStateError) as error:
+            raise Evicted from error
+        self.acknowledged = offsets
+
+    async def _committed(self, partitions: Collection[int]) -> dict[int, Acknowledged]:
+        found = await self._ask(faust_internals.committed_offsets, topics.TELEMETRY, partitions)
+        return {n: Acknowledged(at, note == _AFTER_COMMIT) for n, (at, note) in found.items()}
+
+    async def _ask(
+        self, question: Callable[..., Any], name: str, partitions: Collection[int]
+    ) -> dict[Any, Any]:
+        """Ask the broker about partitions of a topic, until it answers."""
+        parts = [TopicPartition(self._broker.topic(name), number) for number in partitions]
+        while parts:
+            try:
+                return dict(await self._consumer.call(lambda client: question(client, parts)))
+            except KafkaError as error:
+                if not is_passing(error):
+                    raise
+                await asyncio.sleep(1)
+        return {}
+
+
+async def _all_of(deliveries: Sequence[Awaitable[Any]]) -> Any:
+    """Wait for each delivery, and return the last. A gather would cost as much as the sends."""
+    confirmed = None
+    for delivery in deliveries:
+        confirmed = await delivery
+    return confirmed

@@ -1,154 +1,170 @@
-"""The worker's loop. Its order is the guarantee: results, then state, then acknowledgement.
-
-A crash between any two steps repeats messages. Those that the state already holds are skipped,
-and the rest give the same keyed results again.
-"""
+"""A worker's work on one generation's partitions: reading, storing and the clock, side by side."""
 
 import asyncio
+import contextlib
 import logging
 import time
-from itertools import islice
 
-from pvwatch.agents import outputs, topics
+from pvwatch.agents import moves
+from pvwatch.agents.checkpoints import Checkpoints
+from pvwatch.agents.clock import Clock
 from pvwatch.agents.context import Context
-from pvwatch.agents.inbox import Inbox
-from pvwatch.agents.membership import Membership, Part
-from pvwatch.agents.router import Output, Router
-from pvwatch.agents.wire import Incoming
-from pvwatch.telemetry.plant import Plant
-from pvwatch_models.errors import InputError
+from pvwatch.agents.membership import Membership
+from pvwatch.agents.outputs import Outputs
+from pvwatch.agents.partition import Partition
+from pvwatch.agents.plants import HeldPlant
+from pvwatch.agents.router import Router
+from pvwatch.agents.takeover import take_over
+from pvwatch.agents.wire import Batch
 
 log = logging.getLogger(__name__)
 
-#: The pause between checkpoints is this many times the last one's length, within these bounds.
-#: A crash costs only the time to repeat that much work.
-CHECKPOINT_PAUSE_RATIO = 15
-CHECKPOINT_PAUSE_S = (1, 60)
-#: Checkpoints awaited together, which bounds the memory for their copies.
-STORED_AT_ONCE = 250
-#: At night every tick may close a day, so ticks take turns with the readings.
-TICKS_AT_ONCE = 200
-MEASURE_S = 5
+#: How long points gather: the least delay of a reading's point, and the cost of a quiet stream.
+LINGER_S = 0.2
+#: So many messages are written without lingering, while the next are read.
+BATCH_MESSAGES = 2000
+#: Records may wait at sites that are closing a day, at under 1 KB each, before reading stops: this
+#: many, and an hour's readings for each plant.
+WAITING_RECORDS, WAITING_A_PLANT = 20_000, 6
+#: Plants whose state is elsewhere are looked for at doubling pauses, within these bounds.
+MOVES_PAUSE_S = (1, 60)
 
 
 class Processor:
-    """Works on one generation's partitions. After any failure, its engines are thrown away."""
+    """After any failure, all that it held is thrown away and loaded again."""
 
     def __init__(self, context: Context, membership: Membership) -> None:
-        self._context, self._membership = context, membership
-        self.generation = membership.generation
-        self._router = Router(context)
-        self.inbox = Inbox()
-        #: For each partition, the offset after the last message whose results are written.
-        self._done: dict[Part, int] = {}
-        #: The same, but also past offsets that hold no message.
-        self._reached: dict[Part, int] = {}
-        self._ends: dict[Part, int] = {}
-        self._caught_up: set[int] = set()
-        self._unticked: list[str] = []
-        self._due_checkpoint = self._due_measure = self._due_tick = 0.0
+        self._context, self.membership = context, membership
+        self._outputs = Outputs(context, membership)
+        self._routers: dict[int, Router] = {}
+        self._inbox: asyncio.Queue[Batch] = asyncio.Queue(1)
+        self._closing, self._stored_once = asyncio.Event(), asyncio.Event()
+        #: What the search for moved plants found, until no checkpoint is under way.
+        self._arrived: list[HeldPlant] = []
+        self._taken: list[HeldPlant] = []
 
-    async def run(self) -> None:
-        """Work until the inbox is closed, and then store what was done."""
-        await self._membership.open()
-        self._done = dict(self._membership.acknowledged)
-        self._reached = dict(self._done)
-        self._check_state(await self._membership.ends())
-        self._context.health.trouble = None
-        while not self.inbox.closed:
-            batch = await self.inbox.take()
-            await self._context.fleet.refresh()
-            await self._apply(batch)
-            if time.monotonic() >= self._due_measure:
-                await self._measure(idle=not batch)
-            await self._tick()
-            if time.monotonic() >= self._due_checkpoint:
-                await self._checkpoint()
-            self._context.health.progressed()
-        await self._checkpoint()
+    async def put(self, batch: Batch) -> None:
+        if not self._closing.is_set():
+            await self._inbox.put(batch)
 
-    async def _apply(self, batch: list[Incoming]) -> None:
-        await self._write(await self._router.apply(batch))
-        for message in batch:
-            part = message.topic, message.partition
-            # A gap of one is a transaction's marker.
-            if message.offset > self._done[part] + 1:
+    def close(self) -> None:
+        """Take no more. What is dropped was never stored, so it will be read again."""
+        self._closing.set()
+        self.membership.stop_reading()
+        while not self._inbox.empty():
+            self._inbox.get_nowait()
+
+    async def run(self, kept: dict[int, Partition]) -> None:
+        """Work until closed, then store what was done, and leave it in `kept`."""
+        context, membership, outputs = self._context, self.membership, self._outputs
+        starts = await take_over(context, membership, kept)
+        plants = sum(len(partition.plants) for partition, _ in starts)
+        fields = {"partitions": sorted(membership.partitions), "recovered_states": plants}
+        log.info("Working", extra={"fields": fields})
+        async with asyncio.TaskGroup() as tasks:
+            self._routers = {p.number: Router(context, p, outputs, tasks, at) for p, at in starts}
+            routers = list(self._routers.values())
+            checkpoints = Checkpoints(context, membership, outputs, routers)
+            if not self._closing.is_set():
+                membership.read_from({number: r.read for number, r in self._routers.items()})
+            context.health.trouble = None
+            clock = Clock(context, membership, outputs, routers)
+            others = [tasks.create_task(each) for each in (self._read(), self._find_moved())]
+            writers = [tasks.create_task(each) for each in (self._flush(), clock.run())]
+            await self._store_until_closed(checkpoints)
+            for task in others:
+                task.cancel()
+            clock.stop()
+            for router in routers:
+                router.stop()
+            # The second leaves no row owed, so that the next owner has nothing to contest.
+            await checkpoints.store()
+            await checkpoints.store()
+            for task in writers:
+                task.cancel()
+        kept |= {router.partition.number: router.partition for router in routers}
+
+    async def _read(self) -> None:
+        outputs = self._outputs
+        while True:
+            batch = await self._inbox.get()
+            router = self._routers[batch.partition]
+            assert batch.start == router.read, f"offsets from {router.read} were skipped"
+            await self._note_expired(batch)
+            for message in batch.messages:
+                router.take(message)
+            router.read = batch.end
+            outputs.taken += len(batch.messages)
+            if outputs.taken >= BATCH_MESSAGES:
+                await outputs.flush_soon()
+            room = WAITING_RECORDS + WAITING_A_PLANT * self._context.health.plants
+            while outputs.waiting > room:
+                await asyncio.sleep(LINGER_S)
+
+    async def _note_expired(self, batch: Batch) -> None:
+        number, start = batch.partition, batch.start
+        # Most gaps are of transactions, so ask where the partition begins.
+        if (batch.messages[0].offset if batch.messages else batch.end) > start:
+            first = (await self.membership.firsts([number]))[number]
+            if first > start:
                 log.warning(
-                    "Offsets %d to %d of %s[%d] held no messages. If they expired unread, raise "
-                    "the topic's retention and publish them again.",
-                    *(self._done[part], message.offset - 1, *part),
+                    "Offsets %d to %d of telemetry[%d] expired unread. Raise the topic's "
+                    "retention, and publish them again.",
+                    *(start, first - 1, number),
                 )
-            self._done[part] = max(self._done[part], message.offset + 1)
-        self._context.health.count(records=len(batch))
 
-    async def _checkpoint(self) -> None:
-        started, checkpoints = time.monotonic(), self._context.checkpoints
-        changed = self._router.checkpoints()
-        while entries := [checkpoints.entry(*item) for item in islice(changed, STORED_AT_ONCE)]:
-            await self._membership.confirm()
-            await asyncio.gather(*[await self._membership.store(entry) for entry in entries])
-            for entry in entries:
-                checkpoints.confirm(entry)
-            self._context.health.progressed()
-        if self._done != self._membership.acknowledged:
-            await self._membership.acknowledge(dict(self._done))
-        shortest, longest = CHECKPOINT_PAUSE_S
-        pause_s = CHECKPOINT_PAUSE_RATIO * (time.monotonic() - started)
-        self._due_checkpoint = time.monotonic() + min(max(pause_s, shortest), longest)
+    async def _flush(self) -> None:
+        while True:
+            await self._outputs.linger(LINGER_S)
+            await self._outputs.flush()
 
-    async def _tick(self) -> None:
-        if not self._unticked and self._caught_up and time.monotonic() >= self._due_tick:
-            self._due_tick = time.monotonic() + self._context.tick_s
-            self._unticked = [plant.id for plant in self._plants_in(self._caught_up)]
-        turn, self._unticked = self._unticked[:TICKS_AT_ONCE], self._unticked[TICKS_AT_ONCE:]
-        if not turn:
-            return
-        fleet = self._context.fleet.plants
-        await self._write(await self._router.tick([fleet[id] for id in turn if id in fleet]))
-        if self._router.owes_alarms():
-            await self._checkpoint()
-            await self._write(self._router.take_owed())
+    async def _store_until_closed(self, checkpoints: Checkpoints) -> None:
+        """Sites change only here, between two checkpoints."""
+        while not self._closing.is_set():
+            if await self._context.fleet.refresh():
+                for router in self._routers.values():
+                    router.follow_fleet()
+            self._finish_moves()
+            if checkpoints.is_due():
+                await checkpoints.store()
+                self._stored_once.set()
+                self._context.health.progressed()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(LINGER_S):
+                    await self._closing.wait()
 
-    async def _measure(self, *, idle: bool) -> None:
-        """Find the lag, and the partitions that have reached where they ended the last time."""
-        for part, done in self._done.items():
-            self._reached[part] = max(self._reached[part], done)
-            if idle and self._reached[part] < self._ends.get(part, 0):
-                fetched = await self._membership.fetched(part)
-                self._reached[part] = done if self.inbox else fetched
-        self._caught_up = {
-            partition
-            for (topic, partition), end in self._ends.items()
-            if topic == topics.TELEMETRY and self._reached[topic, partition] >= end
-        }
-        self._ends = await self._membership.ends()
-        health = self._context.health
-        health.lag = sum(max(0, end - self._reached[part]) for part, end in self._ends.items())
-        health.partitions = len(self._membership.partitions)
-        health.plants = len(self._plants_in(self._membership.partitions))
-        self._due_measure = time.monotonic() + min(MEASURE_S, self._context.tick_s)
+    async def _find_moved(self) -> None:
+        context, (shortest_s, longest_s) = self._context, MOVES_PAUSE_S
+        partitions = [router.partition for router in self._routers.values()]
+        sought: set[str] = set()
+        pause_s, due, due_taken = shortest_s, 0.0, 0.0
+        # Some may come from our own partitions, whose first checkpoint releases them.
+        await self._stored_once.wait()
+        while True:
+            awaited = {id for router in self._routers.values() for id in router.awaited}
+            if awaited - sought:
+                pause_s, due = shortest_s, 0.0
+            if awaited and time.monotonic() >= due and not self._arrived:
+                if pause_s >= longest_s:
+                    log.warning(
+                        "Still waiting for the state of %s and %d more. Is each worker running, "
+                        "with the same fleet file?",
+                        *(min(awaited), len(awaited) - 1),
+                    )
+                self._arrived = await moves.fetch(context.reader, awaited, context.partitions)
+                due, pause_s = time.monotonic() + pause_s, min(2 * pause_s, longest_s)
+            sought = awaited
+            if time.monotonic() >= due_taken:
+                self._taken = await moves.taken(context.reader, partitions)
+                due_taken = time.monotonic() + context.tick_s
+            await asyncio.sleep(LINGER_S)
 
-    async def _write(self, results: list[Output]) -> None:
-        await outputs.write(results, self._context, self._membership)
-
-    def _plants_in(self, partitions: set[int]) -> list[Plant]:
-        plants = self._context.fleet.plants.values()
-        return [plant for plant in plants if self._context.partition_of(plant.id) in partitions]
-
-    def _check_state(self, ends: dict[Part, int]) -> None:
-        """Refuse state that belongs to other topics: it would skip or split a plant's records."""
-        prefix = self._context.broker.prefix
-        remedy = "Publish the history again under a new --topic-prefix."
-        for name, stored in self._context.checkpoints.latest.items():
-            kind, _, key = name.partition("/")
-            topic = topics.TELEMETRY if kind == "plant" else topics.SITE_DAYS
-            end = ends.get((topic, stored.partition))
-            if end is None or self._context.partition_of(key) != stored.partition:
-                raise InputError(
-                    f"Partitions were added to {prefix}.* after its first use. {remedy}"
-                )
-            if stored.offsets.get(stored.partition, -1) >= end:
-                raise InputError(
-                    f"The state of {name} is ahead of {prefix}.{topic}, which must have been "
-                    f"recreated or restored without {prefix}.state. {remedy}"
-                )
+    def _finish_moves(self) -> None:
+        for held in self._taken:
+            partition = self._routers[held.partition].partition
+            if partition.plants.get(held.id) is held:
+                del partition.plants[held.id]
+                partition.gone.add(held.id)
+        for router in self._routers.values() if self._arrived else ():
+            router.adopt(self._arrived)
+        self._arrived, self._taken = [], []

@@ -36,10 +36,11 @@ def status(broker: Broker) -> Status:
         rejected = sum(map(len, _extents(admin, broker, topics.REJECTED).values()))
         waiting, workers = lag(admin, broker), count_workers(admin, broker)
     alarms = {(a.plant, a.kind, a.opened): a for a in _read(broker, topics.ALARMS, Alarm)}
+    plants = {seen.plant: seen for seen in _read(broker, topics.PLANTS, wire.Seen)}
     return Status(
         workers=workers,
         lag=waiting,
-        plants_seen=len({seen.plant for seen in _read(broker, topics.PLANTS, wire.Seen)}),
+        plants_seen=sum(bool(seen.newest) and not seen.left for seen in plants.values()),
         rejected=rejected,
         open_alarms=[alarm for _, alarm in sorted(alarms.items()) if alarm.closed is None],
     )
@@ -60,7 +61,7 @@ def lag(admin: KafkaAdminClient, broker: Broker) -> int:
     # A cluster has no coordinator until the first group asks for one.
     with contextlib.suppress(CoordinatorNotAvailableError, CoordinatorLoadInProgressError):
         committed = admin.list_group_offsets(broker.group)[broker.group]
-    extents = _extents(admin, broker, topics.TELEMETRY) | _extents(admin, broker, topics.SITE_DAYS)
+    extents = _extents(admin, broker, topics.TELEMETRY)
     return sum(
         extent.stop - max(extent.start, committed[part].offset if part in committed else 0)
         for part, extent in extents.items()

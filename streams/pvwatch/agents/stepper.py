@@ -64,28 +64,35 @@ class _Process:
 class Stepper:
     """Up to `jobs` processes, each started when it is first needed."""
 
-    def __init__(self, jobs: int, health: Health, timeout_s: float = TIMEOUT_S) -> None:
-        self._health, self._timeout_s = health, timeout_s
+    def __init__(self, jobs: int, health: Health) -> None:
+        self._health = health
+        #: Hold it around `run`, to gather the arguments only when a process is free.
+        self.turn = asyncio.Semaphore(jobs)
         self._processes = [_Process() for _ in range(jobs)]
         self._idle = asyncio.LifoQueue[_Process]()
         for process in self._processes:
             self._idle.put_nowait(process)
 
-    async def run(self, step: Callable[[*_Arguments], _T], *arguments: *_Arguments) -> _T:
+    async def run(
+        self,
+        step: Callable[[*_Arguments], _T],
+        *arguments: *_Arguments,
+        timeout_s: float = TIMEOUT_S,
+    ) -> _T:
         """Run a pure function, again if its process dies."""
         process = await self._idle.get()
         try:
             for _ in range(ATTEMPTS):
                 pool, started = await process.pool(), time.monotonic()
                 try:
-                    async with asyncio.timeout(self._timeout_s):
+                    async with asyncio.timeout(timeout_s):
                         return await asyncio.wrap_future(pool.submit(step, *arguments))
                 except BrokenProcessPool:
                     log.warning("A refit process died; starting another")
                     process.discard()
                 except TimeoutError:
                     process.kill()
-                    raise StepLost(f"it took over {self._timeout_s:g} s") from None
+                    raise StepLost(f"it took over {timeout_s:g} s") from None
                 finally:
                     self._health.count(refits=1, refit_seconds=time.monotonic() - started)
                     self._health.progressed()

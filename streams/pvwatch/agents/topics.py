@@ -1,23 +1,28 @@
-"""Our topics: creating and checking them, and which partition holds a plant."""
+"""Our topics: creating and checking them, and which partition holds a site."""
 
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 from kafka import KafkaAdminClient
 from kafka.admin import ConfigResource, ConfigResourceType
-from kafka.errors import TopicAlreadyExistsError
+from kafka.errors import TopicAlreadyExistsError, TopicAuthorizationFailedError
 from kafka.partitioner import murmur2
 
 from pvwatch.agents.broker import Broker
 from pvwatch_models.errors import InputError, PvwatchError
 
-TELEMETRY, SITE_DAYS, STATE = "telemetry", "site-days", "state"
-DAILY, ALARMS, ADVICE, REJECTED, PLANTS = "daily", "alarms", "advice", "rejected", "plants"
-#: A worker holds the same partitions of these three.
-PARTITIONED_ALIKE = (TELEMETRY, SITE_DAYS, STATE)
+TELEMETRY, STATE, PLANTS, REJECTED = "telemetry", "state", "plants", "rejected"
+DAILY, LOSSES, ALARMS, ADVICE = "daily", "losses", "alarms", "advice"
+DEGRADATION, WASHES, GEOMETRY = "degradation", "washes", "geometry"
+#: A worker holds the same partitions of these two.
+PARTITIONED_ALIKE = (TELEMETRY, STATE)
+#: A worker writes to every topic, and reads these.
+READ_BY_WORKERS = (TELEMETRY, STATE, PLANTS, ALARMS)
 
 DEFAULT_PARTITIONS = 8
-#: Kafka's default of 1 MB is too tight for a large site's state.
+#: Kafka's default of 1 MB is too tight for a checkpoint that owes a long history's rows.
 MAX_STATE_BYTES = 8 << 20
 _DAY_MS = 86_400_000
 
@@ -38,12 +43,16 @@ def partition_for(key: str, partitions: int) -> int:
     return int(murmur2(key.encode()) & 0x7FFFFFFF) % partitions
 
 
-def ensure_topics(broker: Broker, layout: Layout) -> int:
-    """Create the missing topics, refuse unfit ones, and return their number of partitions."""
-    alike = [broker.topic(name) for name in PARTITIONED_ALIKE]
+def ensure_topics(broker: Broker, layout: Layout, needed: Collection[str] | None = None) -> int:
+    """Create the missing topics, refuse unfit ones, and return their number of partitions.
+
+    Topics that are not `needed` may stay missing, or hidden, for want of a right.
+    """
     configs = {broker.topic(name): config for name, config in _configs(layout).items()}
+    required = configs.keys() if needed is None else {broker.topic(name) for name in needed}
     with broker.admin() as admin:
         present = set(admin.list_topics())
+        alike = [broker.topic(name) for name in PARTITIONED_ALIKE]
         counts = partition_counts(admin, [topic for topic in alike if topic in present])
         # Stored state has the last word, since it cannot move to other partitions.
         existing = counts.get(broker.topic(STATE)) or counts.get(broker.topic(TELEMETRY))
@@ -51,14 +60,56 @@ def ensure_topics(broker: Broker, layout: Layout) -> int:
         _check_counts(counts, partitions)
         if missing := configs.keys() - present:
             shape = {"num_partitions": partitions, "replication_factor": layout.replication}
-            wanted = {topic: shape | {"configs": configs[topic]} for topic in missing}
-            for answer in admin.create_topics(wanted, raise_errors=False)["topics"]:
-                if answer["error_code"] not in (0, TopicAlreadyExistsError.errno):
-                    raise PvwatchError(f"Cannot create {answer['name']}: {answer['error_message']}")
-            admin.wait_for_topics(list(missing), timeout_ms=60_000)
-            _check_counts(partition_counts(admin, alike), partitions)
-        _check_compacted(admin, broker.topic(STATE))
+            wanted = {topic: shape | {"configs": configs[topic]} for topic in sorted(missing)}
+            present |= _create(admin, wanted, required)
+            _check_counts(partition_counts(admin, [t for t in alike if t in present]), partitions)
+        if broker.topic(STATE) in required:
+            _check_compacted(admin, broker.topic(STATE))
     return partitions
+
+
+def check_rights(broker: Broker) -> None:
+    """Name each right on a topic that a worker lacks. Else it would find out at midnight."""
+    allowed = rights(broker, _configs(Layout()))
+    lacking = [
+        f"{right.title()} on {broker.topic(name)}"
+        for name, granted in allowed.items()
+        for right in ("WRITE", "READ")
+        if right not in granted and (right == "WRITE" or name in READ_BY_WORKERS)
+    ]
+    if lacking:
+        raise PvwatchError(f"Kafka refuses this worker: it needs {', '.join(lacking)}.")
+
+
+def rights(broker: Broker, names: Iterable[str]) -> dict[str, Collection[str]]:
+    """Return what this client may do with each topic. A broker that does not say allows all."""
+    with broker.admin() as admin:
+        present = set(admin.list_topics())
+        topics = {broker.topic(name): name for name in names}
+        visible = [topic for topic in topics if topic in present]
+        said = {
+            topic["name"]: topic.get("authorized_operations") or ("READ", "WRITE")
+            for topic in (admin.describe_topics(visible) if visible else ())
+        }
+    return {name: said.get(topic, ()) for topic, name in topics.items()}
+
+
+def _create(admin: KafkaAdminClient, wanted: dict[str, Any], required: Container[str]) -> set[str]:
+    created = set()
+    for answer in admin.create_topics(wanted, raise_errors=False)["topics"]:
+        topic, code = answer["name"], answer["error_code"]
+        if code in (0, TopicAlreadyExistsError.errno):
+            created.add(topic)
+        elif code != TopicAuthorizationFailedError.errno:
+            raise PvwatchError(f"Cannot create {topic}: {answer['error_message']}")
+        elif topic in required:
+            raise PvwatchError(
+                f"Kafka shows no topic {topic}, and refuses to create it. Grant Write on it if it "
+                "exists, and else Create too."
+            )
+    if created:
+        admin.wait_for_topics(list(created), timeout_ms=60_000)
+    return created
 
 
 def partition_counts(admin: KafkaAdminClient, topics: list[str]) -> dict[str, int]:
@@ -79,8 +130,11 @@ def _configs(layout: Layout) -> dict[str, dict[str, str]]:
     # The open segment is never compacted, and a starting worker has to read all of it.
     compacted = durable | {"cleanup.policy": "compact", "segment.bytes": str(64 << 20)}
     return {
-        **dict.fromkeys((TELEMETRY, SITE_DAYS, DAILY, ADVICE, REJECTED), expiring),
-        **dict.fromkeys((ALARMS, PLANTS), compacted | {"segment.ms": str(_DAY_MS)}),
+        **dict.fromkeys((TELEMETRY, DAILY, LOSSES, ADVICE, REJECTED), expiring),
+        **dict.fromkeys(
+            (ALARMS, PLANTS, DEGRADATION, WASHES, GEOMETRY),
+            compacted | {"segment.ms": str(_DAY_MS)},
+        ),
         STATE: compacted | {"max.message.bytes": str(MAX_STATE_BYTES)},
     }
 
@@ -89,17 +143,18 @@ def _check_counts(counts: dict[str, int], partitions: int) -> None:
     for topic, count in counts.items():
         if count != partitions:
             raise InputError(
-                f"Topic {topic} has {count} partitions, not {partitions}. A plant's state cannot "
-                "change partitions, so the telemetry, site-days and state topics need the same "
-                "number. Leave out --partitions, recreate that topic, or use a new --topic-prefix."
+                f"Topic {topic} has {count} partitions, not {partitions}. The telemetry and state "
+                "topics need the same number, and it cannot change. "
+                "Leave out --partitions, recreate that topic, or use a new --topic-prefix."
             )
 
 
 def _check_compacted(admin: KafkaAdminClient, topic: str) -> None:
     resource = ConfigResource(ConfigResourceType.TOPIC, topic, {"cleanup.policy": None})
     described = admin.describe_configs([resource], config_filter="all")
-    policy = described["topic"][topic]["cleanup.policy"]["value"]
-    if policy != "compact":
+    # Without the right DescribeConfigs, the answer is empty and the topic is taken on trust.
+    policy = described["topic"].get(topic, {}).get("cleanup.policy", {}).get("value")
+    if policy not in ("compact", None):
         raise InputError(
             f"Topic {topic} has cleanup.policy={policy}, so Kafka would delete plants' state. "
             "Set cleanup.policy=compact on it."

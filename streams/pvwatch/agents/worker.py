@@ -18,8 +18,9 @@ from pvwatch.agents.broker import Broker
 from pvwatch.agents.context import Context
 from pvwatch.agents.fleet_file import FleetFile
 from pvwatch.agents.health import Health
+from pvwatch.agents.reader import Reader
 from pvwatch.agents.stepper import Stepper
-from pvwatch.agents.topics import Layout, ensure_topics
+from pvwatch.agents.topics import Layout, check_rights, ensure_topics
 from pvwatch.sinks.influx import Influx, InfluxError, InfluxSettings
 from pvwatch.sinks.influx_points import Point, point
 from pvwatch_models.errors import PvwatchError
@@ -52,8 +53,8 @@ def run(settings: WorkerSettings) -> None:
     port = endpoints.serve(health, settings.http_host, settings.http_port).server_port
     name = settings.name or f"{socket.gethostname()}:{port}"
     partitions = ensure_topics(settings.broker, settings.layout)
-    if refusals := influx.write([_service_point(name, health, health.totals)]):
-        raise PvwatchError(refusals[0].reason)
+    check_rights(settings.broker)
+    influx.open(_service_point(name, health, health.totals))
     logs.configure([settings.broker.password, settings.influx.token])
     url = f"http://{settings.http_host}:{port}/health"
     log.info("Starting", extra={"fields": {"worker": name, "health": url}})
@@ -61,7 +62,8 @@ def run(settings: WorkerSettings) -> None:
     async def main() -> None:
         with contextlib.closing(Stepper(settings.jobs, health)) as stepper:
             broker, tick_s = settings.broker, settings.tick_s
-            context = Context(broker, partitions, influx, fleet, stepper, health, tick_s)
+            reader = Reader(broker, health)
+            context = Context(broker, partitions, reader, influx, fleet, stepper, health, tick_s)
             await _work(Agents(context, settings.session_s), context, name)
 
     asyncio.run(main())
@@ -89,13 +91,14 @@ async def _work(agents: Agents, context: Context, name: str) -> None:
         await app.wait_for_stopped(stop.wait())
 
     running = asyncio.create_task(faust_runs())
-    others = asyncio.create_task(stop.wait()), asyncio.create_task(_report(name, context))
+    others = [asyncio.create_task(c) for c in (stop.wait(), _report(name, context), agents.watch())]
     endings: list[asyncio.Future[Any]] = [running, agents.failure, *others]
     await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
     failure = running.exception() if running.done() else None
     await agents.release()
     await asyncio.wait([asyncio.create_task(app.stop())], timeout=LEAVE_S)
     failure = agents.failure.result() if agents.failure.done() else failure or app.crash_reason
+    failure = agents.explained(failure)
     if isinstance(failure, PvwatchError):
         raise failure
     if agents.failure.done() or not stop.is_set():

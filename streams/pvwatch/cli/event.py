@@ -24,7 +24,7 @@ Kind = Literal["wash", "rain", "rain_forecast", "maintenance", "acknowledge"]
 @takes_broker
 def event(
     kind: Annotated[Kind, typer.Argument(help="What happened.")],
-    plant: Annotated[str, typer.Argument(help="The plant's id.")],
+    plant: Annotated[str, typer.Argument(help="The plant's id, or with --site a site's.")],
     broker: "Broker",
     layout: "Layout",
     time: Annotated[
@@ -36,6 +36,7 @@ def event(
     for_date: Annotated[
         dt.datetime | None, typer.Option(formats=["%Y-%m-%d"], help="A forecast's local day.")
     ] = None,
+    site: Annotated[bool, typer.Option("--site", help="For every plant of that site.")] = False,
     fleet: Annotated[
         Path | None, setting("--fleet", "Checks PLANT, and lets --time be in its local time.")
     ] = None,
@@ -43,24 +44,25 @@ def event(
     """Send one event, such as a wash, to the workers."""
     from pvwatch.agents.publisher import publish
     from pvwatch.telemetry.fleet import load_fleet
-    from pvwatch.telemetry.messages import find_plant
+    from pvwatch.telemetry.owners import find_plant, find_site
     from pvwatch.telemetry.plant import Plant
     from pvwatch.telemetry.quality import Unusable, check_time, checked_event
 
     now = dt.datetime.now(dt.UTC).replace(microsecond=0)
     try:
-        known = find_plant(load_fleet(fleet), plant) if fleet else None
+        known = (find_site if site else find_plant)(load_fleet(fleet), plant) if fleet else None
         when = _parse_time(time, known) if time else now
         check_time(when, now)
         # With no fleet file, it falls to the worker to reject an unknown plant.
-        subject = known or Plant(id=plant, timezone="UTC", capacity_kw=1)
+        names = ("", plant) if site else (plant, None)
+        subject = known or Plant(id=names[0], site=names[1], timezone="UTC", capacity_kw=1)
         record = checked_event(subject, when, kind, value, for_date and for_date.date())
     except Unusable as reason:
         raise InputError(
             f"Nothing was sent: {str(reason).replace('for_date', '--for-date')}"
         ) from None
-    publish([record], broker, layout)
-    typer.echo(f"Sent {kind} for {record.plant} at {when.isoformat()}.")
+    publish([record], broker, layout, {known.id: known} if known else None)
+    typer.echo(f"Sent {kind} for {record.plant or record.site} at {when.isoformat()}.")
 
 
 def _parse_time(text: str, plant: "Plant | None") -> dt.datetime:

@@ -43,10 +43,14 @@ def publish(
         if database
         else read_records(files or [], plants, now=now, events=events, mapping=mapping)
     )
-    sent = publisher.publish(publisher.with_ends(records, plants), broker, layout)
+    sent = publisher.publish(publisher.with_ends(records, plants), broker, layout, plants)
     for line in records.account():
         typer.echo(line, err=True)
-    set_aside = f"{sent.rejected:,} set aside, on {broker.topic(topics.REJECTED)}"
+    rejected = broker.topic(topics.REJECTED)
+    where = f"which this sender may not write to {rejected}" if sent.unsent else f"on {rejected}"
+    set_aside = f"{sent.rejected:,} set aside, {where}"
+    for each in sent.unsent:
+        typer.echo(f"{each.source}, line {each.line}: {each.reason}", err=True)
     if not sent.records:
         raise InputError(f"The input holds no usable record ({set_aside}).")
     typer.echo(f"Sent {sent.records:,} records to {broker.topic(topics.TELEMETRY)}; {set_aside}.")
