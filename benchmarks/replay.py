@@ -1,15 +1,19 @@
-"""How fast `pvwatch replay` is, start-up included: against R, on two cores, and to its help."""
+"""How fast `pvwatch replay` is, start-up included: against RdTools and R, and on two cores."""
 
+import argparse
 import os
+import resource
 import shlex
 import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from statistics import median
 
 from benchmarks.r_nlme import r_fit_seconds
+from tests.plants import copy_window
 from tests.support import DATA
 
 PVWATCH = (sys.executable, "-m", "pvwatch")
@@ -17,6 +21,19 @@ PVWATCH = (sys.executable, "-m", "pvwatch")
 SIMULATION = ("--plants", 8, "--days", 180, "--seed", 1, "--faulty-share", 0.5)
 #: Runs on one core and on two take turns, so that both meet the same noise.
 PAIRS = 3
+#: Two and a half years of one of `madrid`'s plants, up to the failure of its sensor.
+LONG_RUN = ("madrid", "2013-02-01", "2015-07-31", ["sys03"])
+LONG_FLEET = """
+[plants.sys03]
+timezone = "Europe/Madrid"
+interval_minutes = 30
+capacity_kw = 1.332
+latitude = 40.45
+longitude = -3.73
+tilt_deg = 30
+price_per_kwh = 0.1
+wash_cost = 1.332
+"""
 
 
 def seconds(*command: object, cores: int = 2) -> float:
@@ -49,6 +66,41 @@ def replay(folder: Path, jobs: int) -> tuple[float, dict[str, bytes]]:
 
 def report(what: str, figure: str, target: str, met: bool) -> None:
     print(f"| {what} | {figure} | {target} | {'yes' if met else 'no'} |", flush=True)
+
+
+def rdtools_seconds(telemetry: Path) -> float:
+    """Return the processor time of RdTools' analysis alone, without its start-up and reading."""
+    warnings.simplefilter("ignore")
+    import pandas as pd
+    from rdtools import TrendAnalysis
+
+    table = pd.read_csv(telemetry)
+    table.index = pd.DatetimeIndex(pd.to_datetime(table.time, utc=True)).tz_convert("Etc/GMT-1")
+    table = table[~table.index.duplicated()].asfreq("30min")
+    start = time.process_time()
+    analysis = TrendAnalysis(
+        table.power_w,
+        poa_global=table.irradiance_wm2,
+        temperature_ambient=table.ambient_temp_c,
+        gamma_pdc=-0.004,
+        temperature_model="open_rack_glass_polymer",
+        power_dc_rated=1332,
+    )
+    analysis.sensor_analysis(analyses=["yoy_degradation", "srr_soiling"])
+    return time.process_time() - start
+
+
+def against_rdtools() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (telemetry,) = copy_window(*LONG_RUN, folder)
+        (folder / "fleet.toml").write_text(LONG_FLEET)
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        replay(folder, jobs=1)
+        ours = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+        theirs = rdtools_seconds(telemetry)
+    figure = f"{ours / theirs:.2f} of the processor time ({ours:.1f} s, RdTools {theirs:.1f} s)"
+    report("2.5 years of madrid's sys03", figure, "at most 0.5", ours <= theirs / 2)
 
 
 def against_r() -> None:
@@ -85,15 +137,22 @@ def start_up() -> None:
     report("`pvwatch --help` against `import pandas`", figure, "at most 1", ours <= pandas)
 
 
-def main() -> None:
-    print("| Replay | Figure | Target | Met |\n|---|---|---|---|")
-    against_r()
+def second_core() -> None:
     with tempfile.TemporaryDirectory() as folder:
         seconds(*PVWATCH, "simulate", *SIMULATION, "--out", folder)
         on_two_cores("8 simulated plants for 180 days", Path(folder))
     on_two_cores("india-fleet (one site, 34 days)", DATA / "india-fleet")
     machines_own_gain()
-    start_up()
+
+
+def main() -> None:
+    parts = {"rdtools": against_rdtools, "r": against_r, "cores": second_core, "help": start_up}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=parts)
+    chosen = parser.parse_args().only or parts
+    print("| Replay | Figure | Target | Met |\n|---|---|---|---|")
+    for name in chosen:
+        parts[name]()
 
 
 if __name__ == "__main__":

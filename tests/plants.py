@@ -39,16 +39,21 @@ def real_window(name, first, last, plants=()):
     """Return the same for some dates and plants, without parsing the rest of a long file."""
     fleet = {key: plant for key, plant in fleet_of(name).items() if key in (plants or [key])}
     with tempfile.TemporaryDirectory() as folder:
-        copies = [Path(folder) / path.name.removesuffix(".gz") for path in files_of(name)]
-        for path, copy in zip(files_of(name), copies, strict=True):
-            with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as lines:
-                kept = [next(lines)]
-                for line in lines:
-                    plant, time, _ = line.split(",", 2)
-                    if plant in fleet and str(first) <= time[:10] <= str(last):
-                        kept.append(line)
-            copy.write_text("".join(kept))
-        return fleet, _read(copies, fleet_of(name))
+        return fleet, _read(copy_window(name, first, last, fleet, Path(folder)), fleet_of(name))
+
+
+def copy_window(name, first, last, plants, folder):
+    """Write some dates and plants of a data set's files into a folder, and return the copies."""
+    copies = [folder / path.name.removesuffix(".gz") for path in files_of(name)]
+    for path, copy in zip(files_of(name), copies, strict=True):
+        with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as lines:
+            kept = [next(lines)]
+            for line in lines:
+                plant, time, _ = line.split(",", 2)
+                if plant in plants and first <= time[:10] <= last:
+                    kept.append(line)
+        copy.write_text("".join(kept))
+    return copies
 
 
 def _read(files, fleet, mapping=None):

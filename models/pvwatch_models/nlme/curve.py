@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import statistics
 from dataclasses import dataclass, replace
 from typing import Any, overload
 
@@ -137,9 +138,10 @@ def fit_afresh(model: LogLogistic, limits: Limits) -> Estimate:
 
     estimates, failures = [], []
     for fixed in (by_light, by_time):
-        fixed[0] = np.median(Point(model, fixed).residual[real])
+        fixed[0] = statistics.median(Point(model, fixed).residual[real].tolist())
         try:
             estimates.append(maximise(model, fixed, variance, limits))
+            limits = replace(limits, rival=estimates[-1].profile.deviance)
         except FitError as failure:
             failures.append(failure)
     if not estimates:

@@ -1,5 +1,6 @@
 """What a fit may conclude, and how closely it is pursued."""
 
+import math
 from dataclasses import dataclass
 
 from pvwatch_models.nlme.panel import Floats
@@ -28,3 +29,5 @@ class Limits:
     tolerance: float = 1e-3
     #: The round after which the estimate is taken as it stands. None pursues it until it settles.
     rounds: int | None = None
+    #: The deviance at another peak. A fit that has no hope of beating it is not pursued.
+    rival: float = math.inf

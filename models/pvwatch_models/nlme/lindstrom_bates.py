@@ -19,6 +19,8 @@ from pvwatch_models.nlme.panel import Floats, Panel, lag
 from pvwatch_models.nlme.whitening import log_size
 
 MAX_ITERATIONS = 100
+#: A fit is given up when it would need this many more rounds, at its pace, to reach its rival.
+_HOPELESS_ROUNDS = 30
 _HALVINGS = 12
 _LEAST_SHARE = 0.1
 #: Stands in for σ until the first round has estimated it.
@@ -134,7 +136,8 @@ def _iterate(point: Point, profile: Profile, limits: Limits) -> Estimate:
         profile = improve_variance(before, limits)
         target, gain = _improve_effects(point, profile)
         gain += before.deviance - profile.deviance
-        if gain < limits.tolerance or iteration == limits.rounds:
+        hopeless = profile.deviance - limits.rival > _HOPELESS_ROUNDS * max(gain, 1)
+        if gain < limits.tolerance or iteration == limits.rounds or hopeless:
             return Estimate(target, profile, iteration)
         point = relaxation.towards(point, target)
     raise FitError(f"the fit did not settle in {MAX_ITERATIONS} iterations")
