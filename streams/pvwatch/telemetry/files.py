@@ -67,12 +67,16 @@ class RecordStream:
         self._account, self._rows_read = Account(self._feeds, self._warnings), 0
         moment = None
         waiting: list[Timed] = []
-        for item in self._with_weather():
+        for item in self._in_time_order():
             if isinstance(item, Rejected):
                 yield item
                 continue
             if item[0] != moment:
-                yield from self._merged(waiting)
+                if len(waiting) == 1 and isinstance(waiting[0][2].record, Reading):
+                    self._account.readings += 1
+                    yield waiting[0][2]
+                else:
+                    yield from self._merged(waiting)
                 moment, waiting = item[0], []
             waiting.append(item)
         yield from self._merged(waiting)
@@ -89,7 +93,7 @@ class RecordStream:
                 events[record] = located
                 continue
             key = record_owner_key(record)
-            readings = modelled if is_modelled(record) or feed.layout.is_modelled else measured
+            readings = modelled if feed.layout.is_modelled or is_modelled(record) else measured
             if earlier := readings.get(key):
                 self._count_repeat(earlier[1], record)
                 record = _overlaid(earlier[1], record)
@@ -114,17 +118,13 @@ class RecordStream:
         self._account.repeats += old == new
         self._account.conflicts += any(old.get(name, value) != value for name, value in new.items())
 
-    def _with_weather(self) -> Iterator[Timed | Rejected]:
+    def _in_time_order(self) -> Iterator[Timed | Rejected]:
         items = self._converted()
         if any(feed.layout.holds for feed in self._feeds):
             items = with_held_values(items, self._feeds)
-        if not any(f.layout.is_weather and not f.layout.is_modelled for f in self._feeds):
-            yield from items
-            return
-        join = WeatherJoin(self._feeds)
-        for item in items:
-            yield from (item,) if isinstance(item, Rejected) else join.add(*item)
-        yield from join.flush()
+        if any(feed.layout.is_weather and not feed.layout.is_modelled for feed in self._feeds):
+            items = WeatherJoin(self._feeds).joined(items)
+        return items
 
     def _converted(self) -> Iterator[Timed | Rejected]:
         convert = Converter().record

@@ -96,6 +96,11 @@ def bounds(capacity_kw: float) -> tuple[Bounds, ...]:
     return tuple(by_name[name] for name in MEASUREMENTS)
 
 
+def time_range_s(now: dt.datetime) -> tuple[float, float]:
+    """Return the first and the last time that `check_time` accepts, in seconds since 1970."""
+    return (now - _MAX_AGE).timestamp(), (now + MAX_AHEAD).timestamp()
+
+
 def check_time(time: dt.datetime, now: dt.datetime) -> None:
     """Raise Unusable for a time in the future or the distant past."""
     age = now - time

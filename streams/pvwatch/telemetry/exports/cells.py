@@ -1,17 +1,20 @@
 """A row's measurements as numbers in pvwatch's units."""
 
+import datetime as dt
 import math
 from collections.abc import Mapping
 from contextlib import suppress
 
 from pvwatch.telemetry.exports.layout import Layout, Measure
-from pvwatch.telemetry.quality import SENTINELS, SLEEP_MARKS, Unusable
-from pvwatch.telemetry.records import MEASUREMENTS
+from pvwatch.telemetry.plant import Plant
+from pvwatch.telemetry.quality import SENTINELS, SLEEP_MARKS, Unusable, bounds
+from pvwatch.telemetry.records import MEASUREMENTS, Reading
 from pvwatch.telemetry.tables.numbers import parse_number
 from pvwatch.telemetry.tables.units import UNITS, Unit, find_unit, split_unit
 from pvwatch.telemetry.text import quoted
 
 SLOTS = {field: slot for slot, field in enumerate(MEASUREMENTS)}
+_PM2_5, _PM10 = SLOTS["pm2_5_ugm3"], SLOTS["pm10_ugm3"]
 
 #: A value or None for each of MEASUREMENTS.
 Values = list[float | None]
@@ -32,20 +35,35 @@ class Cells:
         shared = layout.measures("")
         #: Each slot and its column, if float() is all that a well-formed row needs.
         self._plain = None
-        if not (rule.missing or rule.plants) and all(map(self._is_plain, shared)):
+        self._checks: dict[float, list[tuple[int, int, float, float, frozenset[float]]]] = {}
+        special = rule.missing or rule.plants or layout.needs_history or layout.holds
+        if not special and all(map(self._is_plain, shared)):
             self._plain = [(SLOTS[measure.field], measure.columns[0]) for measure in shared]
+
+    def plain_reading(self, owner: Plant, time: dt.datetime, cells: list[str]) -> Reading | None:
+        """Return a plant's reading if its cells are blanks and possible values, as most are."""
+        if not (self._plain and owner.id):
+            return None
+        if (checks := self._checks.get(owner.capacity_kw)) is None:
+            limits = bounds(owner.capacity_kw)
+            checks = [(slot, column, *limits[slot]) for slot, column in self._plain]
+            self._checks[owner.capacity_kw] = checks
+        values: Values = [None] * len(SLOTS)
+        try:
+            for slot, column, low, high, marks in checks:
+                if text := cells[column]:
+                    values[slot] = value = float(text)
+                    if not low <= value <= high or value in marks:
+                        return None
+        except ValueError:
+            return None
+        if (values[_PM10] or 0) < (values[_PM2_5] or 0) and values[_PM10] is not None:
+            return None
+        return Reading(owner.id, time, *values)  # type: ignore[arg-type]
 
     def measurements(self, owner: str, cells: list[str]) -> tuple[Values, dict[str, str]]:
         """Return a row's values, and the reason for each field that holds no number."""
         values: Values = [None] * len(SLOTS)
-        if self._plain:
-            try:
-                for slot, column in self._plain:
-                    if text := cells[column]:
-                        values[slot] = float(text)
-                return values, {}
-            except ValueError:
-                pass
         reasons = {}
         for measure in self._layout.measures(owner):
             try:

@@ -73,6 +73,8 @@ class Converter:
                 check_version(cells[others["version"]].strip() or None)
             if "kind" in others and (cells[others["kind"]].strip() or not layout.fields):
                 return _event(feed, row), []
+        if reading := feed.cells.plain_reading(layout.owners[row.owner], row.time, cells):
+            return reading, []
         if layout.holds:
             cells = self._with_standing_cells(feed, row)
         values, reasons = feed.cells.measurements(row.owner, cells)

@@ -1,6 +1,7 @@
 """A mapping entry bound to one table: which cell of a row holds what."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from pvwatch.telemetry.exports.mapping import ColumnRule, FileRule, listed
@@ -68,12 +69,12 @@ class Layout:
                 problem = f"hold would repeat the {measure.unit.name} of an interval. Delete it."
                 raise table.error(table.header_line, f"{measure.field}: {problem}")
 
-    @property
+    @cached_property
     def is_weather(self) -> bool:
         """Tell whether the table only adds to readings whose power comes from elsewhere."""
         return bool(self.fields) and not self.fields & {"power_w", "energy_wh"}
 
-    @property
+    @cached_property
     def is_modelled(self) -> bool:
         """Tell whether the table comes from a weather model."""
         measured_light = self.fields & {"irradiance_wm2", "ghi_wm2"}

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from pvwatch.telemetry.exports.layout import Layout
 from pvwatch.telemetry.exports.local_time import LocalClock
-from pvwatch.telemetry.quality import Unusable, check_time
+from pvwatch.telemetry.quality import Unusable, check_time, time_range_s
 from pvwatch.telemetry.records import Rejected, with_fixed_offset
 from pvwatch.telemetry.tables import times
 from pvwatch.telemetry.tables.lines import Malformed
@@ -58,21 +58,28 @@ class Stamps:
         layout, table = self.layout, self.layout.table
         clocks: dict[str, LocalClock] = {}
         dated = self.daily or "kind" in layout.others
-        previous_text, stamp, checked, at = None, self._now, None, 0.0
+        previous_text, stamp = None, self._now
+        oldest_s, newest_s = time_range_s(self._now)
+        read_iso, column = times.IsoTimes().read, layout.time_columns[0]
+        is_iso = self.have_offsets and len(layout.time_columns) == 1 and not layout.rule.time_format
         for line, cells in table.rows():
             if isinstance(cells, Malformed):
                 yield Rejected(table.name, line, None, cells.reason, cells.text)
                 continue
             try:
                 owners = layout.owner_keys(cells)
+                iso = read_iso(cells[column]) if is_iso else None
+                if iso and oldest_s <= iso[1] <= newest_s:
+                    for owner in owners:
+                        yield Row(iso[1], iso[0], owner, line, cells)
+                    continue
                 if (text := self._text(cells)) != previous_text:
                     stamp, previous_text = self._parse(text), text
                 given = self._within_day(stamp, text, cells) if dated else stamp
                 for owner in owners:
                     time = given if given.tzinfo else self._clock(clocks, owner).place(given)
-                    if time is not checked:
+                    if not oldest_s <= (at := time.timestamp()) <= newest_s:
                         check_time(time, self._now)
-                        checked, at = time, time.timestamp()
                     yield Row(at, time, owner, line, cells)
             except Unusable as reason:
                 yield Rejected(

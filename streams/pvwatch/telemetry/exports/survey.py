@@ -41,9 +41,10 @@ class _Sample:
         self._stride, self._size = 1, 0
 
     def add(self, row: Row) -> None:
-        if row.owner not in self._plants and len(self._plants) == _SAMPLED_PLANTS:
-            return
-        self._plants.add(row.owner)
+        if row.owner not in self._plants:
+            if len(self._plants) == _SAMPLED_PLANTS:
+                return
+            self._plants.add(row.owner)
         rank = self._ranks.setdefault(row.at // 86_400, len(self._ranks))
         if rank % self._stride or self._size > 20 * _SAMPLED_ROWS:
             return

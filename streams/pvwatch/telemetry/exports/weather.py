@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from pvwatch.telemetry.exports.cadence import Cadence
 from pvwatch.telemetry.exports.feed import LONGEST_STEP_S, Feed, Timed
 from pvwatch.telemetry.owners import record_owner_key
-from pvwatch.telemetry.records import Event, Located, Reading, is_modelled
+from pvwatch.telemetry.records import Event, Located, Reading, Rejected, is_modelled
 
 _INSTANT = dt.timedelta(microseconds=1)
 #: These add up over time, and so cannot be averaged.
@@ -80,7 +80,14 @@ class WeatherJoin:
         self._rain_dates: dict[str, dt.date] = {}
         self._better_gauges = better_gauges(feeds)
 
-    def add(self, at: float, feed: Feed, located: Located) -> Iterator[Timed]:
+    def joined(self, items: Iterable[Timed | Rejected]) -> Iterator[Timed | Rejected]:
+        """Pass on a stream that is in time order, with its weather joined to its power."""
+        for item in items:
+            yield from (item,) if isinstance(item, Rejected) else self._add(*item)
+        while self._waiting:
+            yield from self._release(*self._waiting.popleft())
+
+    def _add(self, at: float, feed: Feed, located: Located) -> Iterator[Timed]:
         """Take the next record in time order, and yield those that need wait no longer."""
         while self._waiting and self._waiting[0][0] < at - LONGEST_STEP_S:
             yield from self._release(*self._waiting.popleft())
@@ -93,10 +100,6 @@ class WeatherJoin:
             elif fields := self._fields[feed]:
                 stations = self._stations[record.plant]
                 stations.setdefault(fields, _Station()).add(at, step_s, record)
-
-    def flush(self) -> Iterator[Timed]:
-        while self._waiting:
-            yield from self._release(*self._waiting.popleft())
 
     def _is_joined(self, feed: Feed, reading: Reading) -> bool:
         modelled = feed.layout.is_modelled or is_modelled(reading)

@@ -1,10 +1,11 @@
 """Rows from text: delimited, or one JSON object a line."""
 
 import csv
+import io
 import re
 from collections import Counter, deque
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import Any
 
 from msgspec import Struct
@@ -21,6 +22,9 @@ MAX_COLUMNS = 4096
 _MAX_LINES_IN_CELL = 8
 #: So many rows in a run whose last cell has decimals show that a last one without was cut.
 _ROWS_WITH_DECIMALS = 20
+_BLOCK_CHARACTERS = 8192
+#: Joined files leave byte-order marks inside, and a power cut leaves zeros.
+_DEBRIS = "\ufeff\0\x1a"
 #: A comma comes last because it also stands inside numbers.
 _DELIMITERS = "\t;|,"
 
@@ -38,19 +42,29 @@ RawRow = tuple[int, list[str] | Malformed]
 
 def text_lines(file: Member, encoding: str) -> Iterator[tuple[int, str]]:
     """Yield each line that is not blank, with its number and its line break."""
+    return _numbered(_blocks(file, encoding))
+
+
+def _blocks(file: Member, encoding: str) -> Iterator[tuple[int, str]]:
+    """Yield the text in runs of whole lines, each with the number of its first line."""
     with file.open() as stream:
-        readline = as_text(stream, encoding).readline
-        number = 0
-        while line := readline(MAX_LINE_CHARACTERS + 1):
-            number += 1
-            if len(line) > MAX_LINE_CHARACTERS:
+        text, number = as_text(stream, encoding), 1
+        while block := text.read(_BLOCK_CHARACTERS):
+            block += text.readline(MAX_LINE_CHARACTERS + 1)
+            breaks = block.count("\n", 0, -1)
+            if len(block) - block.rfind("\n", 0, -1) - 1 > MAX_LINE_CHARACTERS:
                 raise InputError(
-                    f"{file.name}, line {number}: over the limit of {MAX_LINE_CHARACTERS:,} "
-                    "characters. A table has one row a line."
+                    f"{file.name}, line {number + breaks}: over the limit of "
+                    f"{MAX_LINE_CHARACTERS:,} characters. A table has one row a line."
                 )
-            # Joined files leave byte-order marks inside, and a power cut leaves zeros.
-            line = line.strip("\ufeff\0\x1a")
-            if line and not line.isspace():
+            yield number, block
+            number += breaks + 1
+
+
+def _numbered(blocks: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    for first, block in blocks:
+        for number, raw in enumerate(io.StringIO(block, newline="\n"), first):
+            if (line := raw.strip(_DEBRIS)) and not line.isspace():
                 yield number, line
 
 
@@ -69,9 +83,26 @@ def detect_delimiter(lines: list[str]) -> str:
 
 def delimited_rows(file: Member, encoding: str, delimiter: str) -> Iterator[RawRow]:
     """Yield the rows of a delimited file."""
-    lines = text_lines(file, encoding)
-    ahead: deque[tuple[int, str]] = deque()
+    blocks = _blocks(file, encoding)
     recent: deque[list[str]] = deque(maxlen=_ROWS_WITH_DECIMALS)
+    for first, block in blocks:
+        if block[-1] != "\n" or any(mark in block for mark in f'"{_DEBRIS}'):
+            yield from _careful_rows(_numbered(chain([(first, block)], blocks)), delimiter, recent)
+            return
+        rows = [
+            (number, line.split(delimiter))
+            for number, line in enumerate(block.split("\n"), first)
+            if line and not line.isspace()
+        ]
+        recent.extend(cells for _, cells in rows[-_ROWS_WITH_DECIMALS:])
+        yield from rows
+
+
+def _careful_rows(
+    lines: Iterator[tuple[int, str]], delimiter: str, recent: deque[list[str]]
+) -> Iterator[RawRow]:
+    """Yield the rows of lines that may hold quotes, or be cut short."""
+    ahead: deque[tuple[int, str]] = deque()
     while item := (ahead.popleft() if ahead else next(lines, None)):
         number, line = item
         cells = line.rstrip("\n").split(delimiter) if '"' not in line else _split(line, delimiter)

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple, get_args
 
 from pvwatch.telemetry.quality import Unusable
+from pvwatch.telemetry.records import with_fixed_offset
 from pvwatch.telemetry.text import quoted
 
 Order = Literal["day first", "month first"]
@@ -71,6 +72,8 @@ _EPOCH = re.compile(r"(1\d{9})((?:\d{3}){0,3})(?:[.,](\d+))?").fullmatch
 #: Nobody writes the month first with dots, so those leave no doubt.
 DAY_OR_MONTH = re.compile(r"[\sA-Za-z,]*((\d\d?)[-/](\d\d?)[-/](\d{4}|\d\d))(?!\d)").match
 _SPREADSHEET_DAYS = re.compile(r"([3-6]\d{4}(?:[.,]\d+)?)(?: (\d.*))?").fullmatch
+_ISO_WITH_OFFSET = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]+(Z|[-+]\d\d:\d\d)").fullmatch
+_EPOCH_ORDINAL = dt.date(1970, 1, 1).toordinal()
 _SPREADSHEET_ZERO = dt.datetime(1899, 12, 30)
 
 
@@ -88,6 +91,42 @@ class DayOrMonth(NamedTuple):
             f"{quoted(self.text)} could be {self.first} {_MONTHS[self.second - 1]} "
             f"or {self.second} {_MONTHS[self.first - 1]}"
         )
+
+
+class IsoTimes:
+    """Reads times such as 2024-05-01T12:10:00+02:00, of which most files have nothing else.
+
+    Dates and clocks recur, so each is parsed once.
+    """
+
+    #: Every minute of a day fits, at several offsets.
+    _KEPT = 10_000
+
+    def __init__(self) -> None:
+        self._dates: dict[str, tuple[dt.date, float]] = {}
+        self._clocks: dict[str, tuple[dt.time, float]] = {}
+
+    def read(self, text: str) -> tuple[dt.datetime, float] | None:
+        """Return a time that has an offset, and its seconds since 1970; None for any other text."""
+        try:
+            (date, midnight_s), (clock, since_s) = self._dates[text[:10]], self._clocks[text[10:]]
+        except KeyError:
+            return self._learn(text)
+        return dt.datetime.combine(date, clock), midnight_s + since_s
+
+    def _learn(self, text: str) -> tuple[dt.datetime, float] | None:
+        if not _ISO_WITH_OFFSET(text):
+            return None
+        try:
+            time = with_fixed_offset(dt.datetime.fromisoformat(text))
+        except ValueError:
+            return None
+        at, midnight_s = time.timestamp(), (time.toordinal() - _EPOCH_ORDINAL) * 86_400.0
+        self._dates = self._dates if len(self._dates) < self._KEPT else {}
+        self._dates[text[:10]] = time.date(), midnight_s
+        if len(self._clocks) < self._KEPT and not time.microsecond:
+            self._clocks[text[10:]] = time.timetz(), at - midnight_s
+        return time, at
 
 
 def parse_time(text: str, order: Order | None, pattern: str | None = None) -> dt.datetime:
