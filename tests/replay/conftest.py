@@ -1,9 +1,13 @@
+import datetime as dt
+
 import pytest
 
 from pvwatch.simulation.faults import Fault
 from pvwatch.simulation.folder import write_folder
 from pvwatch.simulation.plant import SimulatedPlant
 from pvwatch.simulation.weather import Weather
+from pvwatch.telemetry.files import read_records
+from pvwatch.telemetry.fleet import load_fleet
 from tests.support import pvwatch
 
 
@@ -24,3 +28,15 @@ def replayed(simulated):
     """The run of `pvwatch replay` that put those files' results in the folder `out` beside them."""
     inputs = ["telemetry.csv", "--fleet", "fleet.toml", "--events", "events.csv"]
     return pvwatch("replay", *inputs, "--out", "out", "--jobs", 2, cwd=simulated)
+
+
+@pytest.fixture(scope="session")
+def fleet(simulated):
+    return load_fleet(simulated / "fleet.toml")
+
+
+@pytest.fixture(scope="session")
+def records(simulated, fleet):
+    files = [simulated / "telemetry.csv"]
+    now = dt.datetime.now(dt.UTC)
+    return list(read_records(files, fleet, now=now, events=simulated / "events.csv"))

@@ -20,18 +20,6 @@ HOUR = dt.timedelta(hours=1)
 
 
 @pytest.fixture(scope="module")
-def fleet(simulated):
-    return load_fleet(simulated / "fleet.toml")
-
-
-@pytest.fixture(scope="module")
-def records(simulated, fleet):
-    files = [simulated / "telemetry.csv"]
-    now = dt.datetime.now(dt.UTC)
-    return list(read_records(files, fleet, now=now, events=simulated / "events.csv"))
-
-
-@pytest.fixture(scope="module")
 def at_once(simulated, replayed):
     out = simulated / "out"
     assert "The engine set aside" not in replayed.stderr

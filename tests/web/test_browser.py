@@ -1,15 +1,13 @@
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from pvwatch.report.content import make_report
 from pvwatch.report.formats import as_html
 from pvwatch.report.period import Period
 from pvwatch.sinks.store import Store
 from tests.report.estate import write_estate
-from tests.support import lacking
 from tests.web.sample import MARKUP, serving
 
 expect.set_options(timeout=20_000)
@@ -19,15 +17,6 @@ A4_TEXT_PX = 688
 PAINTED_PIXELS = """canvas => canvas.getContext("2d")
     .getImageData(50, 0, canvas.width - 50, canvas.height - 30).data
     .filter((value, at, all) => at % 4 == 2 && value > all[at - 2] + 60).length"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        lacking("no Chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

@@ -32,7 +32,7 @@ class ToKafka:
         self._broker, self._layout, self._journal = broker, layout, journal
         self._clients = ExitStack()
         self._consumer: KafkaConsumer | None = None
-        self._in_doubt = journal.waiting() > 0
+        self._in_doubt = journal.waiting() > 0 and journal.note(_NOTE) is not None
         self._mark_due = 0.0
 
     def open(self, fleet: Fleet) -> None:

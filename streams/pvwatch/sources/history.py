@@ -23,7 +23,7 @@ Query = Callable[[str], list[dict[str, Any]]]
 
 
 class History:
-    """The records from `start` up to `end`, merged with `events`, and what was set aside."""
+    """The records after `start` and up to `end`, merged with `events`, and what was set aside."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class History:
         return lines
 
     def __iter__(self) -> Iterator[Located | Rejected]:
-        in_range = (item for item in self._items() if not 0 < _item_ms(item) < self._start_ms)
+        in_range = (item for item in self._items() if not 0 < _item_ms(item) <= self._start_ms)
         for item in heapq.merge(self._events, in_range, key=_item_ms):
             if isinstance(item, Rejected):
                 self._set_aside += 1
@@ -96,7 +96,7 @@ class History:
         cursor_ms, limit = self._start_ms - holds * 1000 * HOLD_S, PAGE_ROWS
         select = f"SELECT {_columns(rules)} FROM {_name(measurement)} WHERE {_condition(rules)}"
         while rows := self._query(
-            f"{select}time >= {cursor_ms}ms AND time < {self._end_ms}ms ORDER BY time LIMIT {limit}"
+            f"{select}time >= {cursor_ms}ms AND time <= {self._end_ms}ms LIMIT {limit}"
         ):
             last_ms = rows[-1]["time"]
             if rows[0]["time"] < last_ms:
@@ -107,7 +107,8 @@ class History:
             else:
                 limit *= 2
                 continue
-            for row in rows:
+            # The server gives the rows of one instant in no fixed order.
+            for row in sorted(rows, key=lambda row: (row["time"], str(row))):
                 time_ms = row.pop("time")
                 columns = {name: value for name, value in row.items() if value is not None}
                 yield Point(measurement, columns, time_ms)

@@ -5,6 +5,7 @@ import errno
 import ipaddress
 import socket
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import uvicorn
@@ -22,6 +23,7 @@ def serve(
     port: int | None = None,
     operator: Operator | None = None,
     name: str | None = None,
+    on_ready: Callable[[], None] = lambda: None,
 ) -> None:
     """Print the page's address, and serve it until Ctrl-C.
 
@@ -46,6 +48,7 @@ def serve(
             print(
                 f"Serving {name or folder} at http://{shown}:{port}/ (Ctrl-C stops it)", flush=True
             )
+            on_ready()
             uvicorn.Server(config).run([listener])
 
 
