@@ -8,7 +8,7 @@ import pytest
 from pvwatch.telemetry.fleet import load_fleet
 from pvwatch.telemetry.messages import decode, encode
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.records import Event, Reading
+from pvwatch.telemetry.records import Event, Reading, is_modelled
 from pvwatch_models.errors import InputError
 from tests.telemetry.desk import FLEET, NOW, entry, sunny, table
 
@@ -75,8 +75,8 @@ def test_a_model_stays_apart_from_what_was_measured_and_never_overrides_it(desk,
         "plant,time,model_ghi_wm2,ambient_temp_c", f"roof,{NOON},700,30", f"roof,{later},,31"
     )
     read = desk.read(*[measured, model][::order])
-    found = [(r.power_w, r.model_ghi_wm2, r.ambient_temp_c) for r in read.readings]
-    assert found == [(None, 700, 30), (5, None, 20), (6, None, 21)]
+    found = [(r.power_w, is_modelled(r), r.ambient_temp_c) for r in read.readings]
+    assert found == [(None, True, 30), (5, False, 20), (None, True, 31), (6, False, 21)]
 
 
 def test_snow_from_an_hourly_file_is_not_repeated_on_each_reading_of_power(desk):

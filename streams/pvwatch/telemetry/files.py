@@ -86,23 +86,18 @@ class RecordStream:
         events: dict[Event, Located] = {}
         modelled: dict[str, tuple[Located, Reading]] = {}
         measured: dict[str, tuple[Located, Reading]] = {}
-        for _, feed, located in simultaneous:
+        for _, _, located in simultaneous:
             record = located.record
             if isinstance(record, Event):
                 self._account.repeats += record in events
                 events[record] = located
                 continue
             key = record_owner_key(record)
-            readings = modelled if feed.layout.is_modelled or is_modelled(record) else measured
+            readings = modelled if is_modelled(record) else measured
             if earlier := readings.get(key):
                 self._count_repeat(earlier[1], record)
                 record = _overlaid(earlier[1], record)
             readings[key] = located, record
-        for key in modelled.keys() & measured.keys():
-            # A model's row with no light would pass for a measurement.
-            if not is_modelled(modelled[key][1]):
-                located, record = measured[key]
-                measured[key] = located, _overlaid(modelled.pop(key)[1], record)
         self._account.events += len(events)
         self._account.readings += len(modelled) + len(measured)
         return [

@@ -56,7 +56,7 @@ def decode(
     raw: bytes, fleet: Fleet, now: dt.datetime, source: str, line: int
 ) -> list[Located | Rejected]:
     """Return a message's record, after whatever had to be set aside. Never raises."""
-    if reading := _flawless(raw, fleet, now):
+    if reading := _plain_reading(raw, fleet, now):
         return [Located(source, line, reading)]
     text = raw[:KEPT_CHARACTERS].decode(errors="replace")
     plant_id = None
@@ -106,7 +106,7 @@ def check_version(version: object) -> None:
         raise Unusable(f"version {quoted(version)} is not {VERSION}: upgrade pvwatch")
 
 
-def misnamed(keys: Collection[str]) -> list[tuple[str, str]]:
+def wrongly_named(keys: Collection[str]) -> list[tuple[str, str]]:
     """Pair `power_kw` with the `power_w` it stands in for. Other strange keys are the sender's."""
     stems = {key.lower().rpartition("_")[0] or key.lower(): key for key in keys}
     return [
@@ -116,7 +116,7 @@ def misnamed(keys: Collection[str]) -> list[tuple[str, str]]:
     ]
 
 
-def _flawless(raw: bytes, fleet: Fleet, now: dt.datetime) -> Reading | None:
+def _plain_reading(raw: bytes, fleet: Fleet, now: dt.datetime) -> Reading | None:
     if len(raw) > MAX_BYTES:
         return None
     try:
@@ -156,7 +156,7 @@ def _record(fields: dict[str, Any], plant: Plant, time: dt.datetime) -> tuple[Re
     if isinstance(earlier := fields.get("invalid"), list):
         invalid = tuple(n for n in MEASUREMENTS if n in earlier or n in reading.invalid)
         reading = msgspec.structs.replace(reading, **dict.fromkeys(invalid), invalid=invalid)
-    typos = [f"field {quoted(key)} is unknown: send {name}" for key, name in misnamed(fields)]
+    typos = [f"field {quoted(key)} is unknown: send {name}" for key, name in wrongly_named(fields)]
     return reading, [*set_aside, *typos]
 
 

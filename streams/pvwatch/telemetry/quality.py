@@ -49,10 +49,10 @@ class Bounds(NamedTuple):
     high: float
     sentinels: frozenset[float] = SENTINELS | SLEEP_MARKS
 
-    def hold(self, value: float) -> bool:
+    def allows(self, value: float) -> bool:
         return self.low <= value <= self.high and value not in self.sentinels
 
-    def objection(self, name: str, value: float) -> str:
+    def reason_against(self, name: str, value: float) -> str:
         if math.isnan(value):
             return f"{name} is not a number (NaN)"
         if value in self.sentinels:
@@ -119,7 +119,7 @@ def impossible(plant: Plant, values: Sequence[float | None]) -> dict[str, str]:
             low, high, sentinels = limits[index]
             if not low <= value <= high or value in sentinels:
                 name = MEASUREMENTS[index]
-                reasons[name] = limits[index].objection(name, value)
+                reasons[name] = limits[index].reason_against(name, value)
     fine, coarse = values[_PM2_5], values[_PM10]
     if fine is not None and coarse is not None and coarse < fine and "pm2_5_ugm3" not in reasons:
         reasons.setdefault(
@@ -170,8 +170,8 @@ def checked_event(
         unit, limits = _EVENT_VALUES[known]
         if value is None:
             raise Unusable(f"{known} needs a value, in {unit}")
-        if not limits.hold(value):
-            raise Unusable(limits.objection(f"{known} value", value))
+        if not limits.allows(value):
+            raise Unusable(limits.reason_against(f"{known} value", value))
     elif known != "irradiance_drift":
         value = None
     elif value is not None and not 0 <= value < math.inf:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from operator import attrgetter
 
+from msgspec.structs import replace
+
 from pvwatch.telemetry.exports.cadence import Cadence
 from pvwatch.telemetry.exports.cells import SLOTS, Values
 from pvwatch.telemetry.exports.feed import LONGEST_STEP_S, Feed
@@ -11,7 +13,7 @@ from pvwatch.telemetry.exports.mapping import FileRule
 from pvwatch.telemetry.exports.stamps import Row
 from pvwatch.telemetry.messages import check_version
 from pvwatch.telemetry.quality import Unusable, bounds, checked_event, checked_reading
-from pvwatch.telemetry.records import Event, Record
+from pvwatch.telemetry.records import MEASUREMENTS, Event, Reading, Record, is_modelled
 from pvwatch.telemetry.tables.numbers import BLANKS
 
 _LARGEST_TOTAL_MM = 100_000
@@ -42,7 +44,7 @@ class RainCounter:
         return self._fallen_mm
 
 
-class Tally:
+class EnergyCounter:
     """Adds up the energy of each interval, as a meter would."""
 
     def __init__(self) -> None:
@@ -62,7 +64,7 @@ class Converter:
     def __init__(self) -> None:
         self._cadences: dict[tuple[FileRule, str], Cadence] = defaultdict(Cadence)
         self._gauges: dict[tuple[FileRule, str], RainCounter] = defaultdict(RainCounter)
-        self._tallies: dict[str, Tally] = defaultdict(Tally)
+        self._counters: dict[str, EnergyCounter] = defaultdict(EnergyCounter)
         self._standing: dict[tuple[FileRule, str, str, int], str] = {}
 
     def record(self, feed: Feed, row: Row) -> tuple[Record, list[str]]:
@@ -73,6 +75,15 @@ class Converter:
                 check_version(cells[others["version"]].strip() or None)
             if "kind" in others and (cells[others["kind"]].strip() or not layout.fields):
                 return _event(feed, row), []
+        reading, reasons = self._reading(feed, row)
+        if layout.is_modelled and not is_modelled(reading):
+            # With no light to show where it comes from, the row would pass for a measurement.
+            invalid = tuple(n for n in MEASUREMENTS if n in (*reading.invalid, "model_ghi_wm2"))
+            reading = replace(reading, invalid=invalid)
+        return reading, reasons
+
+    def _reading(self, feed: Feed, row: Row) -> tuple[Reading, list[str]]:
+        layout, cells = feed.layout, row.cells
         if reading := feed.cells.plain_reading(layout.owners[row.owner], row.time, cells):
             return reading, []
         if layout.holds:
@@ -121,8 +132,8 @@ class Converter:
         step_s = feed.step_s(row.owner)
         doubtful = gap_s != step_s and gap_s <= LONGEST_STEP_S
         least_w = wh * 3600 / (max(gap_s, step_s) if doubtful else step_s)
-        if bounds(feed.layout.owners[row.owner].capacity_kw)[SLOTS["power_w"]].hold(least_w):
-            values[SLOTS["energy_wh"]] = self._tallies[row.owner].total_wh(row.at, wh)
+        if bounds(feed.layout.owners[row.owner].capacity_kw)[SLOTS["power_w"]].allows(least_w):
+            values[SLOTS["energy_wh"]] = self._counters[row.owner].total_wh(row.at, wh)
             values[SLOTS["power_w"]] = None if doubtful else least_w
 
 

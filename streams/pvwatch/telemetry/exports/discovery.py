@@ -22,7 +22,7 @@ def find_layouts(
 
     Beside tables of telemetry, an archive or a workbook may hold notes that have no times.
     """
-    layouts, warnings, misfits = [], [], []
+    layouts, warnings, without_times = [], [], []
     for file in members(path):
         rules = mapping.rules_for(file, fleet) if mapping else []
         for table, rule in _tables(file, rules or [NATIVE]):
@@ -34,10 +34,10 @@ def find_layouts(
             except InputError as error:
                 if all(isinstance(n, int) or table.has(n) for n in listed(rule.time_column)):
                     raise
-                misfits.append(error)
-    if misfits and not layouts:
-        raise misfits[0]
-    return layouts, [*warnings, *(f"skipped {error}" for error in misfits)]
+                without_times.append(error)
+    if without_times and not layouts:
+        raise without_times[0]
+    return layouts, [*warnings, *(f"skipped {error}" for error in without_times)]
 
 
 def _layout(table: Table, rule: FileRule, fleet: Fleet) -> Layout:

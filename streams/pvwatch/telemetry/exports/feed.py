@@ -61,14 +61,14 @@ class Feed:
             Series(layout, self.cells, layout.owners[id_], rows, self.step_s(id_))
             for id_, rows in sample.items()
         ]
-        objections = list(filter(None, map(Series.objection, plants)))
+        problems = list(filter(None, map(Series.implausibility, plants)))
         # A wrong unit shows in most of a table's plants. One broken meter must not stop the rest.
-        if 2 * len(objections) > len(plants):
-            raise table.error(*objections[0])
+        if 2 * len(problems) > len(plants):
+            raise table.error(*problems[0])
         self.warnings = [
-            *(problem for _, problem in objections),
+            *(problem for _, problem in problems),
             *islice(filter(None, map(Series.sun_warning, plants)), 1),
-            *self._oddities(),
+            *self._layout_warnings(),
             *self._other_zone(sample),
         ]
 
@@ -119,7 +119,7 @@ class Feed:
                 at = row.at
             yield at, self, row
 
-    def _oddities(self) -> Iterator[str]:
+    def _layout_warnings(self) -> Iterator[str]:
         layout = self.layout
         if ignored := layout.ignored():
             yield f"ignored the columns {', '.join(map(quoted, ignored[:12]))}."

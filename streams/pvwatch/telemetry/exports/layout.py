@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pvwatch.telemetry.exports.mapping import ColumnRule, FileRule, listed
 from pvwatch.telemetry.fleet import Fleet
-from pvwatch.telemetry.messages import misnamed
+from pvwatch.telemetry.messages import wrongly_named
 from pvwatch.telemetry.owners import find_owner, find_site, owner_key
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import MEASUREMENTS
@@ -132,7 +132,7 @@ class Layout:
             ]
             if table.has(field) or annotated:
                 columns[field] = ColumnRule(field if table.has(field) else annotated[0])
-        for header, field in misnamed([*columns, *table.header]):
+        for header, field in wrongly_named([*columns, *table.header]):
             if field in ("power_w", "irradiance_wm2") and "energy_wh" not in columns:
                 raise self._needs_mapping(f"column {quoted(header)} is not {field}.")
         return columns

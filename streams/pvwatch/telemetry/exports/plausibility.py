@@ -55,7 +55,7 @@ class Series:
             )  # no wrong unit of theirs shows
         }
 
-    def objection(self) -> tuple[int, str] | None:
+    def implausibility(self) -> tuple[int, str] | None:
         """Return a line and what is implausible from there on, with the setting that settles it."""
         for field, points in self._points.items():
             if problem := self._problem(field, points):
@@ -68,7 +68,7 @@ class Series:
         """Say so if the data's noon is hours from the noon of the plant's place."""
         light = self._points.get("power_w") or next(filter(None, map(self._points.get, LIGHT)), [])
         hours_seen = {int(point.at // 3600 % 24) for point in light}
-        if len(hours_seen) < 9:  # part of a day has no telling centre
+        if len(hours_seen) < 9:  # part of a day does not show where noon is
             return None
         ceiling = statistics.quantiles([point.value for point in light], n=20)[-1]
         weights = [(p.at, min(p.value, ceiling)) for p in light if p.value > 0]
@@ -167,22 +167,24 @@ class Series:
         limits = bounds(self._plant.capacity_kw)[MEASUREMENTS.index(field)]
         claimed = self._measures[field].unit
         values = {point.value for point in points}
-        if sum(not limits.hold(value) for value in values) < max(_DISTINCT_VALUES, len(values) / 3):
+        if sum(not limits.allows(value) for value in values) < max(
+            _DISTINCT_VALUES, len(values) / 3
+        ):
             return None
         raw = [(value - claimed.offset) / claimed.factor for value in values]
         for unit in UNITS[field]:
-            if all(limits.hold(number * unit.factor + unit.offset) for number in raw):
+            if all(limits.allows(number * unit.factor + unit.offset) for number in raw):
                 return f"is implausible in {claimed.name}. {_set_unit(unit)}"
         return None
 
-    def _is_faint(self, points: list[Point], full: float, witness: str) -> bool:
+    def _is_faint(self, points: list[Point], full: float, reference: str) -> bool:
         """Tell whether values stay near zero, yet rise and fall with a light that is strong."""
         values = {point.value for point in points if point.value > 0}
         if len(values) < _DISTINCT_VALUES or max(values) > _FAINT_SHARE * full:
             return False
-        light = {point.at: point.value for point in self._points.get(witness, ())}
-        witness_full = 1000 * (self._plant.capacity_kw if witness == "power_w" else 1)
-        if max(light.values(), default=0) < 0.2 * witness_full:
+        light = {point.at: point.value for point in self._points.get(reference, ())}
+        reference_full = 1000 * (self._plant.capacity_kw if reference == "power_w" else 1)
+        if max(light.values(), default=0) < 0.2 * reference_full:
             light = {point.at: max(0, math.cos(self._hour_angle(point.at))) for point in points}
             if max(light.values()) < 0.9:
                 return False

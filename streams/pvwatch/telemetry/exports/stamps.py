@@ -34,7 +34,7 @@ class Row(Struct, array_like=True, gc=False):
 
 
 class Stamps:
-    """Reads a table's rows in the order of the file, once it has settled how times are spelled."""
+    """Reads a table's rows in the order of the file, once it has found how times are spelled."""
 
     def __init__(self, layout: Layout, now: dt.datetime) -> None:
         self.layout, self._now = layout, now
@@ -48,7 +48,7 @@ class Stamps:
         self.daily = len(set(texts)) > 0 and all(map(times.is_date_only, texts))
         self._order = times.pattern_order(layout.rule.time_format)
         if any(times.DAY_OR_MONTH(text) for text in texts):
-            self._order = self._settle_order()
+            self._order = self._find_order()
         self._newest_first = self._runs_backwards(head)
         self.have_offsets = False
         with suppress(Unusable):
@@ -114,7 +114,7 @@ class Stamps:
         """Read a date that is spelled as the table's times are, or raise Unusable."""
         return times.parse_time(text, self._order).date()
 
-    def _settle_order(self) -> times.Order | None:
+    def _find_order(self) -> times.Order | None:
         table = self.layout.table
         dates = times.day_or_month_dates(
             (line, self._text(cells)) for line, cells in table.rows() if isinstance(cells, list)

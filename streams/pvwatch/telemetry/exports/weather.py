@@ -93,7 +93,7 @@ class WeatherJoin:
             yield from self._release(*self._waiting.popleft())
         self._waiting.append((at, feed, located))
         record = located.record
-        if isinstance(record, Reading) and self._is_joined(feed, record):
+        if isinstance(record, Reading) and self._is_joined(record):
             step_s = feed.step_s(record.plant)
             if not feed.layout.is_weather:
                 self._power_stamps[record.plant].append((at, step_s))
@@ -101,13 +101,12 @@ class WeatherJoin:
                 stations = self._stations[record.plant]
                 stations.setdefault(fields, _Station()).add(at, step_s, record)
 
-    def _is_joined(self, feed: Feed, reading: Reading) -> bool:
-        modelled = feed.layout.is_modelled or is_modelled(reading)
-        return reading.plant in self._powered and not modelled
+    def _is_joined(self, reading: Reading) -> bool:
+        return reading.plant in self._powered and not is_modelled(reading)
 
     def _release(self, at: float, feed: Feed, located: Located) -> Iterator[Timed]:
         reading = located.record
-        if isinstance(reading, Event) or feed.layout.is_modelled or is_modelled(reading):
+        if isinstance(reading, Event) or is_modelled(reading):
             yield at, feed, located
         elif feed.layout.is_weather:
             for record in self._apart_from_power(at, feed, reading):
