@@ -5,7 +5,7 @@ READY := .venv/ready
 export OPENBLAS_NUM_THREADS = 1
 export OMP_NUM_THREADS = 1
 
-.PHONY: install demo test lint lock wheel-check bench services services-stop services-reset up down
+.PHONY: install demo test lint lock reference wheel-check bench services services-stop services-reset up down
 
 install: $(READY)
 
@@ -32,6 +32,9 @@ test: lint
 lock: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements.txt
+
+reference: $(READY)
+	$(BIN)/python docs/make_reference.py
 
 wheel-check: $(READY)
 	bash tests/wheel_check.sh

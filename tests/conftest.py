@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -20,6 +21,8 @@ def _commands_hear_ctrl_c():
 @pytest.fixture(scope="session")
 def data():
     """The folder of real plant data."""
+    if os.environ.get("PVWATCH_TEST_DATA") == "none":
+        pytest.skip("PVWATCH_TEST_DATA is none")
     if not DATA.is_dir():
         lacking("no real plant data: set PVWATCH_TEST_DATA")
     return DATA

@@ -4,35 +4,18 @@
 """
 
 import doctest
-import importlib
 import inspect
-import pkgutil
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-import pvwatch_models
+from docs import make_reference
+from docs.make_reference import public_modules, signature
 from tests.support import ROOT
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 PAGE = ROOT / "docs/library.md"
-
-
-def public_modules():
-    found = pkgutil.iter_modules(pvwatch_models.__path__, "pvwatch_models.")
-    names = ["pvwatch", *(each.name for each in found if each.ispkg)]
-    return [importlib.import_module(name) for name in names]
-
-
-def signature(function):
-    """Leave out the types, which each version of Python and numpy spells in its own way."""
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return ""
-    public = [each for each in parameters if not each.name.startswith("_")]
-    return str(inspect.Signature([each.replace(annotation=each.empty) for each in public]))
 
 
 def describe(name, value):
@@ -61,6 +44,10 @@ def test_the_page_names_exactly_the_public_interface():
     rows = re.findall(r"^\| `(pvwatch\S*)` \| (.*) \|$", PAGE.read_text(), re.MULTILINE)
     named = {module: set(re.findall(r"`(\w+)`", names)) for module, names in rows}
     assert named == {module.__name__: set(module.__all__) for module in public_modules()}
+
+
+def test_the_reference_is_what_the_docstrings_say():
+    assert make_reference.PAGE.read_text("utf-8") == make_reference.reference(), "make reference"
 
 
 def test_the_example_on_the_page_gives_what_it_shows():

@@ -11,11 +11,22 @@ from pvwatch_models.diode.modules import STC_WM2, Floats, Module, thermal_voltag
 
 
 class OperatingPoint(NamedTuple):
+    """A point on a module's current-voltage curve.
+
+    Attributes
+    ----------
+    voltage_v : numpy.ndarray
+        Voltage. [V]
+    current_a : numpy.ndarray
+        Current. [A]
+    """
+
     voltage_v: Floats
     current_a: Floats
 
     @property
     def power_w(self) -> Floats:
+        """Voltage times current. [W]"""
         return self.voltage_v * self.current_a
 
 
@@ -31,11 +42,33 @@ class Model(Protocol):
 
 @dataclass(frozen=True)
 class SingleDiode:
-    """Equation 1 of Prajapat et al., solved by pvlib."""
+    """The single-diode model: equation 1 of Prajapat et al., solved by pvlib.
+
+    Parameters
+    ----------
+    module : VillalvaModule or CecModule
+        The module's electrical description.
+    """
 
     module: Module
 
     def current(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike) -> Floats:
+        """Return the current at a voltage; 0 beyond the open-circuit voltage.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+        voltage_v : array-like
+            Voltage at the module's terminals. [V]
+
+        Returns
+        -------
+        numpy.ndarray
+            Current, in the shape that the inputs broadcast to. [A]
+        """
         from pvlib.pvsystem import i_from_v
 
         circuit = self.module.circuit(irradiance_wm2, temp_c)
@@ -43,11 +76,39 @@ class SingleDiode:
         return np.maximum(current, 0)
 
     def open_circuit_voltage(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> Floats:
+        """Return the voltage at which no current flows.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+
+        Returns
+        -------
+        numpy.ndarray
+            Open-circuit voltage. [V]
+        """
         from pvlib.pvsystem import v_from_i
 
         return np.asarray(v_from_i(0.0, *self.module.circuit(irradiance_wm2, temp_c)))
 
     def maximum_power_point(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> OperatingPoint:
+        """Return the point at which the module gives most power.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+
+        Returns
+        -------
+        OperatingPoint
+            Voltage [V] and current [A] at the maximum.
+        """
         return search_maximum(
             lambda voltage: self.current(irradiance_wm2, temp_c, voltage),
             self.open_circuit_voltage(irradiance_wm2, temp_c),
@@ -58,31 +119,68 @@ class SingleDiode:
 class DoubleDiode:
     """A diffusion diode (ideality 1) beside a recombination diode (ideality 2).
 
+    Parameters
+    ----------
+    module : VillalvaModule or CecModule
+        The module's electrical description.
+
+    Notes
+    -----
     No datasheet gives their saturation currents. They are chosen at each temperature so that, in
     full sun, the curve passes through the single-diode model's open-circuit and maximum power
-    points. The two models then part in weak light, where recombination matters.
+    points. The two models then differ in weak light, where recombination matters.
     """
 
     module: Module
 
     def current(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike) -> Floats:
+        """Return the current at a voltage; 0 beyond the open-circuit voltage.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+        voltage_v : array-like
+            Voltage at the module's terminals. [V]
+
+        Returns
+        -------
+        numpy.ndarray
+            Current, in the shape that the inputs broadcast to. [A]
+        """
         return self._curve(irradiance_wm2, temp_c)(np.asarray(voltage_v, dtype=float))
 
     def maximum_power_point(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> OperatingPoint:
+        """Return the point at which the module gives most power.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+
+        Returns
+        -------
+        OperatingPoint
+            Voltage [V] and current [A] at the maximum.
+        """
         highest = SingleDiode(self.module).open_circuit_voltage(irradiance_wm2, temp_c)
         return search_maximum(self._curve(irradiance_wm2, temp_c), highest)
 
     def _curve(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> Callable[[Floats], Floats]:
         from scipy.optimize import newton
 
-        light, _, series, shunt, _ = self.module.circuit(irradiance_wm2, temp_c)
+        photocurrent, _, series, shunt, _ = self.module.circuit(irradiance_wm2, temp_c)
         diodes = self._diodes(temp_c)
-        # Past this voltage either diode alone would take more than all the light's current.
-        ceiling = np.minimum(*(scale * np.log1p(light / dark) for dark, scale in diodes))
+        # Past this voltage either diode alone would take more than the whole photocurrent.
+        ceiling = np.minimum(*(scale * np.log1p(photocurrent / dark) for dark, scale in diodes))
 
         def delivered(junction: Floats) -> Floats:
             first, second = (dark * np.expm1(junction / scale) for dark, scale in diodes)
-            return np.asarray(light - first - second - junction / shunt)
+            return np.asarray(photocurrent - first - second - junction / shunt)
 
         def slope(junction: Floats) -> Floats:
             first, second = (dark / scale * np.exp(junction / scale) for dark, scale in diodes)
@@ -91,7 +189,7 @@ class DoubleDiode:
         def current(voltage: Floats) -> Floats:
             # The equation is convex in the junction's voltage, so Newton is safe from above.
             terminal = np.minimum(voltage, ceiling)
-            start = np.minimum(terminal + series * light, ceiling)
+            start = np.minimum(terminal + series * photocurrent, ceiling)
             junction = newton(lambda u: u - series * delivered(u) - terminal, start, slope)
             return np.maximum(delivered(junction), 0)
 

@@ -25,7 +25,7 @@ _VOLTS_PER_KELVIN = 1.38e-23 / 1.602e-19
 #: No cell opens under 0.2 V or, even with three junctions, over 3.5 V.
 _CELL_VOLTS = (0.2, 3.5)
 #: Per kelvin. Real coefficients are under half of this; larger ones were given in % or mV.
-_LARGEST_DRIFT = 0.01
+_LARGEST_COEFFICIENT = 0.01
 
 
 class Circuit(NamedTuple):
@@ -46,7 +46,31 @@ def thermal_voltage(cells: int, temp_c: ArrayLike) -> Floats:
 
 @dataclass(frozen=True)
 class VillalvaModule:
-    """A module as Prajapat et al. describe it, in their equations 1 to 6, after Villalva et al."""
+    """A module as in equations 1 to 6 of Prajapat et al., after Villalva et al.
+
+    Parameters
+    ----------
+    voc_v : float
+        Open-circuit voltage at standard test conditions (STC). [V]
+    isc_a : float
+        Short-circuit current at STC. [A]
+    cells : int
+        Number of cells in series.
+    ki_a_per_k : float
+        Temperature coefficient of the short-circuit current. [A/K]
+    kv_v_per_k : float
+        Temperature coefficient of the open-circuit voltage; negative. [V/K]
+    series_ohm, shunt_ohm : float
+        Series and shunt resistance. [Ω]
+    ideality : float, default 1.3
+        The diode's ideality factor. The default lies in the usual range for crystalline silicon, 1
+        to 1.5.
+
+    Raises
+    ------
+    InputError
+        If a value lies outside what a real module can have.
+    """
 
     voc_v: float
     isc_a: float
@@ -65,6 +89,21 @@ class VillalvaModule:
         _require("the ideality", self.ideality, 0.5, 5, "")
 
     def circuit(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> Circuit:
+        """Return the five values of the equivalent circuit, in the order that pvlib takes them.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+
+        Returns
+        -------
+        Circuit
+            Photocurrent [A], saturation current [A], series and shunt resistance [Ω], and ideality
+            times cells times thermal voltage [V].
+        """
         warming = np.asarray(temp_c, dtype=float) - STC_C
         isc = self.isc_a + self.ki_a_per_k * warming
         diode_v = self.ideality * thermal_voltage(self.cells, temp_c)
@@ -79,7 +118,23 @@ class VillalvaModule:
 
 @dataclass(frozen=True)
 class CecModule:
-    """A module in the California Energy Commission's model, under pvlib's parameter names."""
+    """A module in the California Energy Commission's model, under pvlib's parameter names.
+
+    Parameters
+    ----------
+    cells : int
+        Number of cells in series.
+    alpha_sc : float
+        Temperature coefficient of the short-circuit current. [A/K]
+    a_ref : float
+        Ideality times cells times thermal voltage, at STC. [V]
+    i_l_ref, i_o_ref : float
+        Photocurrent and the diode's saturation current, at STC. [A]
+    r_sh_ref, r_s : float
+        Shunt resistance at STC, and series resistance. [Ω]
+    adjust : float, default 0
+        The CEC's adjustment to `alpha_sc`. With 0, this is De Soto's model. [%]
+    """
 
     cells: int
     alpha_sc: float
@@ -91,11 +146,31 @@ class CecModule:
     adjust: float = 0.0
 
     def circuit(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> Circuit:
+        """Return the five values of the equivalent circuit, in the order that pvlib takes them.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+
+        Returns
+        -------
+        Circuit
+            Photocurrent [A], saturation current [A], series and shunt resistance [Ω], and ideality
+            times cells times thermal voltage [V].
+        """
         from pvlib.pvsystem import calcparams_cec
 
-        light, heat = np.asarray(irradiance_wm2, dtype=float), np.asarray(temp_c, dtype=float)
+        irradiance, celsius = (
+            np.asarray(irradiance_wm2, dtype=float),
+            np.asarray(temp_c, dtype=float),
+        )
         reference = self.a_ref, self.i_l_ref, self.i_o_ref, self.r_sh_ref, self.r_s, self.adjust
-        return Circuit(*map(np.asarray, calcparams_cec(light, heat, self.alpha_sc, *reference)))
+        return Circuit(
+            *map(np.asarray, calcparams_cec(irradiance, celsius, self.alpha_sc, *reference))
+        )
 
 
 Module = VillalvaModule | CecModule
@@ -111,7 +186,35 @@ def module_from_datasheet(
     ki_a_per_k: float,
     kv_v_per_k: float,
 ) -> CecModule:
-    """Find the circuit behind the values that every datasheet prints, by Batzelis's method."""
+    """Find the circuit behind the values that every datasheet prints, by Batzelis's method.
+
+    Parameters
+    ----------
+    voc_v : float
+        Open-circuit voltage at standard test conditions (STC). [V]
+    isc_a : float
+        Short-circuit current at STC. [A]
+    vmp_v : float
+        Voltage at maximum power, at STC. [V]
+    imp_a : float
+        Current at maximum power, at STC. [A]
+    cells : int
+        Number of cells in series.
+    ki_a_per_k : float
+        Temperature coefficient of the short-circuit current. [A/K]
+    kv_v_per_k : float
+        Temperature coefficient of the open-circuit voltage; negative. [V/K]
+
+    Returns
+    -------
+    CecModule
+        As fitted by `pvlib.ivtools.sdm.fit_desoto_batzelis`.
+
+    Raises
+    ------
+    InputError
+        If no single-diode circuit has these values.
+    """
     from pvlib.ivtools.sdm import fit_desoto_batzelis
 
     _check_datasheet(voc_v, isc_a, cells, ki_a_per_k, kv_v_per_k)
@@ -130,7 +233,23 @@ def module_from_datasheet(
 
 @functools.lru_cache(maxsize=256)
 def find_module(name: str) -> CecModule:
-    """Return a module of pvlib's CEC database. An unknown name's error offers near ones."""
+    """Return a module of pvlib's CEC database.
+
+    Parameters
+    ----------
+    name : str
+        Its name as pvlib spells it, with underscores for spaces and signs.
+
+    Returns
+    -------
+    CecModule
+        Its parameters.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown. The message offers near ones.
+    """
     database = _database()
     if name not in database:
         near = _near_names(name, list(database))
@@ -162,8 +281,8 @@ def _check_datasheet(voc_v: float, isc_a: float, cells: int, ki: float, kv: floa
     lowest, highest = (cells * volts for volts in _CELL_VOLTS)
     _require(f"Voc, for {cells} cells in series,", voc_v, lowest, highest, "V")
     _require("Isc", isc_a, 1e-3, 1e3, "A")
-    _require("Ki", ki, -_LARGEST_DRIFT / 4 * isc_a, _LARGEST_DRIFT / 4 * isc_a, "A/K")
-    _require("Kv", kv, -_LARGEST_DRIFT * voc_v, 0, "V/K")
+    _require("Ki", ki, -_LARGEST_COEFFICIENT / 4 * isc_a, _LARGEST_COEFFICIENT / 4 * isc_a, "A/K")
+    _require("Kv", kv, -_LARGEST_COEFFICIENT * voc_v, 0, "V/K")
 
 
 def _require(what: str, value: float, lowest: float, highest: float, unit: str) -> None:

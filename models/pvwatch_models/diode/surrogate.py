@@ -34,7 +34,13 @@ Numbers = NDArray[Any]
 
 
 class Slopes(NamedTuple):
-    """Partial derivatives by each input."""
+    """Partial derivatives of a current [A] or a power [W].
+
+    Attributes
+    ----------
+    per_wm2, per_k, per_v : numpy.ndarray
+        By irradiance, by temperature and by voltage.
+    """
 
     per_wm2: Floats
     per_k: Floats
@@ -46,10 +52,10 @@ class _Knee(NamedTuple):
     #: The largest z fitted. It lies past every open circuit, so the current there is 0.
     limit: float
 
-    def softplus(self, light: Numbers, kelvin: Numbers, voltage: Numbers) -> Numbers:
+    def softplus(self, irradiance: Numbers, kelvin: Numbers, voltage: Numbers) -> Numbers:
         k0, k1, k2, k3, k4, k5, k6, k7 = self.k
-        z = (k0 + k1 * voltage + (k2 + k3 * voltage + k4 * light) * light) / kelvin
-        z += k5 + k6 * kelvin + k7 * light
+        z = (k0 + k1 * voltage + (k2 + k3 * voltage + k4 * irradiance) * irradiance) / kelvin
+        z += k5 + k6 * kelvin + k7 * irradiance
         z[z.real > self.limit] = self.limit
         return np.asarray(np.log(1 + np.exp(z)))
 
@@ -59,11 +65,11 @@ class _Curves(NamedTuple):
     b: tuple[float, ...]
     d: tuple[float, ...]
 
-    def current(self, light: Numbers, heat: Numbers, voltage: Numbers) -> Numbers:
+    def current(self, irradiance: Numbers, celsius: Numbers, voltage: Numbers) -> Numbers:
         b0, b1, b2, b3, b4 = self.b
-        result = np.empty(light.shape, dtype=light.dtype)
-        flat = [each.reshape(-1) for each in (light, heat, voltage, result)]
-        for start in range(0, light.size, _BLOCK):
+        result = np.empty(irradiance.shape, dtype=irradiance.dtype)
+        flat = [each.reshape(-1) for each in (irradiance, celsius, voltage, result)]
+        for start in range(0, irradiance.size, _BLOCK):
             g, t, v, out = (each[start : start + _BLOCK] for each in flat)
             kelvin = t + ZERO_C_K
             s = self.knee.softplus(g, kelvin, v)
@@ -79,7 +85,10 @@ class _Curves(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """Made by `fit_surrogate`. Asked of conditions it was not fitted to, it raises InputError."""
+    """A closed form of a module's curves, made by `fit_surrogate`.
+
+    It holds for 100 to 1,200 W/m² and −10 to 75 °C. Outside that, its methods raise InputError.
+    """
 
     _curves: _Curves
     #: The voltage of these curves' own maxima, regressed on the conditions.
@@ -88,23 +97,85 @@ class Surrogate:
 
     @staticmethod
     def covers(irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> NDArray[np.bool_]:
-        """Return which conditions lie in the fitted range."""
-        light, heat = np.asarray(irradiance_wm2, dtype=float), np.asarray(temp_c, dtype=float)
+        """Return which conditions lie in the fitted range.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+
+        Returns
+        -------
+        numpy.ndarray
+            True where the other methods may be called.
+        """
+        irradiance, celsius = (
+            np.asarray(irradiance_wm2, dtype=float),
+            np.asarray(temp_c, dtype=float),
+        )
         (dim, bright), (cold, hot) = IRRADIANCE_RANGE_WM2, TEMP_RANGE_C
-        return (dim <= light) & (light <= bright) & (cold <= heat) & (heat <= hot)
+        return (dim <= irradiance) & (irradiance <= bright) & (cold <= celsius) & (celsius <= hot)
 
     def current(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike) -> Floats:
-        """Return the current in amperes: 0 beyond the open-circuit voltage."""
+        """Return the current at a voltage; 0 beyond the open-circuit voltage.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+        voltage_v : array-like
+            Voltage at the module's terminals. [V]
+
+        Returns
+        -------
+        numpy.ndarray
+            Current, in the shape that the inputs broadcast to. [A]
+        """
         return self._curves.current(*self._checked(irradiance_wm2, temp_c, voltage_v))
 
     def power(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike) -> Floats:
+        """Return the power at a voltage.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+        voltage_v : array-like
+            Voltage at the module's terminals. [V]
+
+        Returns
+        -------
+        numpy.ndarray
+            Power. [W]
+        """
         volts: Floats = np.asarray(voltage_v, dtype=float)
         return volts * self.current(irradiance_wm2, temp_c, volts)
 
     def current_slopes(
         self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike
     ) -> Slopes:
-        """Return the current's derivatives, exact to rounding: a complex step loses no digits."""
+        """Return the current's derivatives, exact to rounding: a complex step loses no digits.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+        voltage_v : array-like
+            Voltage at the module's terminals. [V]
+
+        Returns
+        -------
+        Slopes
+            In A per W/m², per K and per V.
+        """
         inputs, tiny = self._checked(irradiance_wm2, temp_c, voltage_v), 1e-30
         nudged = (
             [np.asarray(x + 1j * tiny * along) for x, along in zip(inputs, axis, strict=True)]
@@ -115,15 +186,47 @@ class Surrogate:
     def power_slopes(
         self, irradiance_wm2: ArrayLike, temp_c: ArrayLike, voltage_v: ArrayLike
     ) -> Slopes:
+        """Return the power's derivatives.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+        voltage_v : array-like
+            Voltage at the module's terminals. [V]
+
+        Returns
+        -------
+        Slopes
+            In W per W/m², per K and per V.
+        """
         per_wm2, per_k, per_v = self.current_slopes(irradiance_wm2, temp_c, voltage_v)
         volts = np.asarray(voltage_v, dtype=float)
         current = self.current(irradiance_wm2, temp_c, volts)
         return Slopes(volts * per_wm2, volts * per_k, current + volts * per_v)
 
     def maximum_power_point(self, irradiance_wm2: ArrayLike, temp_c: ArrayLike) -> OperatingPoint:
-        light, heat, _ = self._checked(irradiance_wm2, temp_c, 0.0)
-        voltage = (_vmp_terms(light.ravel(), heat.ravel()) @ self._vmp).reshape(light.shape)[()]
-        return OperatingPoint(voltage, self._curves.current(light, heat, voltage))
+        """Return the point at which the module gives most power, with no search.
+
+        Parameters
+        ----------
+        irradiance_wm2 : array-like
+            Irradiance that reaches the cells. [W/m²]
+        temp_c : array-like
+            Cell temperature. [°C]
+
+        Returns
+        -------
+        OperatingPoint
+            Voltage [V] and current [A] at the maximum.
+        """
+        irradiance, celsius, _ = self._checked(irradiance_wm2, temp_c, 0.0)
+        voltage = (_vmp_terms(irradiance.ravel(), celsius.ravel()) @ self._vmp).reshape(
+            irradiance.shape
+        )[()]
+        return OperatingPoint(voltage, self._curves.current(irradiance, celsius, voltage))
 
     def _checked(self, *given: ArrayLike) -> list[Floats]:
         inputs = [np.asarray(each, dtype=float) for each in given]
@@ -139,15 +242,26 @@ class Surrogate:
 
 
 def fit_surrogate(module: Module) -> Surrogate:
-    """Regress the module's single-diode curves on irradiance, temperature and voltage."""
+    """Regress a module's single-diode curves on irradiance, temperature and voltage.
+
+    Parameters
+    ----------
+    module : VillalvaModule or CecModule
+        The module's electrical description.
+
+    Returns
+    -------
+    Surrogate
+        The fitted closed form.
+    """
     from pvlib.pvsystem import i_from_v
 
     # Chebyshev's nodes crowd the edges, where a polynomial would otherwise stray.
     nodes = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2
-    light = np.exp(np.interp(nodes, (0, 1), np.log(IRRADIANCE_RANGE_WM2))).repeat(len(nodes))
-    heat = np.tile(np.interp(nodes, (0, 1), TEMP_RANGE_C), len(nodes))
-    kelvin, circuit = heat + ZERO_C_K, module.circuit(light, heat)
-    voc = SingleDiode(module).open_circuit_voltage(light, heat)
+    irradiance = np.exp(np.interp(nodes, (0, 1), np.log(IRRADIANCE_RANGE_WM2))).repeat(len(nodes))
+    celsius = np.tile(np.interp(nodes, (0, 1), TEMP_RANGE_C), len(nodes))
+    kelvin, circuit = celsius + ZERO_C_K, module.circuit(irradiance, celsius)
+    voc = SingleDiode(module).open_circuit_voltage(irradiance, celsius)
     voltage = 1.01 * voc * np.linspace(0, 1, 60)[:, None] ** 0.4
 
     photocurrent, saturation, series, shunt, diode_v = circuit
@@ -155,22 +269,26 @@ def fit_surrogate(module: Module) -> Surrogate:
     series = np.maximum(series, 1e-3 * diode_v.min() / photocurrent.max())
     width = diode_v * (1 + series / shunt)
     z = np.log(saturation * series / width) + (voltage + series * photocurrent) / width
-    over_kelvin = [x / kelvin for x in (1, voltage, light, voltage * light, light**2)]
-    knee = _Knee(_regress(z, [*over_kelvin, 1.0, kelvin, light]), limit=float(z.max()))
+    over_kelvin = [
+        x / kelvin for x in (1, voltage, irradiance, voltage * irradiance, irradiance**2)
+    ]
+    knee = _Knee(_regress(z, [*over_kelvin, 1.0, kelvin, irradiance]), limit=float(z.max()))
 
-    s = knee.softplus(light, kelvin, voltage)
-    linear = [light, kelvin * light, voltage * light, light**2, voltage]
+    s = knee.softplus(irradiance, kelvin, voltage)
+    linear = [irradiance, kelvin * irradiance, voltage * irradiance, irradiance**2, voltage]
     diode = [kelvin * s ** (power + 1) for power in range(_DIODE_TERMS)]
     fitted = _regress(i_from_v(voltage, *circuit), linear + diode)
     curves = _Curves(knee, fitted[: len(linear)], fitted[len(linear) :])
 
-    best = search_maximum(lambda v: curves.current(*np.broadcast_arrays(light, heat, v)), voc)
-    vmp = _regress(best.voltage_v, list(_vmp_terms(light, heat).T))
+    best = search_maximum(
+        lambda v: curves.current(*np.broadcast_arrays(irradiance, celsius, v)), voc
+    )
+    vmp = _regress(best.voltage_v, list(_vmp_terms(irradiance, celsius).T))
     return Surrogate(curves, np.array(vmp), _highest_v=1.5 * float(voc.max()))
 
 
-def _vmp_terms(light: Floats, heat: Floats) -> Floats:
-    return np.asarray(polyvander2d(np.log(light / 350), heat / 50, (4, 2)), dtype=float)
+def _vmp_terms(irradiance: Floats, celsius: Floats) -> Floats:
+    return np.asarray(polyvander2d(np.log(irradiance / 350), celsius / 50, (4, 2)), dtype=float)
 
 
 def _regress(response: Floats, terms: list[Any]) -> tuple[float, ...]:

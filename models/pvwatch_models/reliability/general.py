@@ -28,7 +28,17 @@ TERMS, AVERAGED_TERMS = 200, 20
 
 @dataclass(frozen=True, kw_only=True)
 class Component:
-    """A part whose failure stops the system, and interrupts the repair of a battery."""
+    """A part whose failure stops the system, and interrupts the repair of a battery.
+
+    Parameters
+    ----------
+    name : str
+        Unique within the system.
+    failure_rate_per_h : float
+        Constant rate of failure. [1/h]
+    repair : RepairTime
+        How long its repair takes.
+    """
 
     name: str
     failure_rate_per_h: float
@@ -40,7 +50,17 @@ class Component:
 
 @dataclass(frozen=True, kw_only=True)
 class Batteries:
-    """Two in parallel. With one down the system runs degraded; with both it waits for repair."""
+    """Two in parallel. With one down the system runs degraded; with both it waits for repair.
+
+    Parameters
+    ----------
+    first_failure_rate_per_h, second_failure_rate_per_h : float
+        Rate of failure with both working, and with one down. [1/h]
+    waiting_rate_per_h : float
+        The reciprocal of the mean wait before the repair of both begins. [1/h]
+    repair_one, repair_both : RepairTime
+        How long each repair takes.
+    """
 
     first_failure_rate_per_h: float
     second_failure_rate_per_h: float
@@ -56,7 +76,15 @@ class Batteries:
 
 @dataclass(frozen=True, kw_only=True)
 class Environment:
-    """Stops by weather. Their repair restores the whole system, a failed battery included."""
+    """Stops by weather. Their repair restores the whole system, a failed battery included.
+
+    Parameters
+    ----------
+    failure_rate_per_h, degraded_failure_rate_per_h : float
+        Rate of such stops while fully working, and while one battery is down. [1/h]
+    repair : RepairTime
+        How long the repair takes.
+    """
 
     failure_rate_per_h: float
     degraded_failure_rate_per_h: float
@@ -68,7 +96,24 @@ class Environment:
 
 
 class GeneralRepairSystem:
-    """Components in series, with or without batteries and weather. It starts fully working."""
+    """Components in series, with any distribution of repair times. It starts fully working.
+
+    The model and its equation numbers are those of Saju and Sharma (2011).
+
+    Parameters
+    ----------
+    components : iterable of Component
+        The parts in series.
+    batteries : Batteries, optional
+        A pair of batteries.
+    environment : Environment, optional
+        Stops by weather.
+
+    Raises
+    ------
+    InputError
+        If there is no part at all, or two share a name.
+    """
 
     def __init__(
         self,
@@ -81,7 +126,7 @@ class GeneralRepairSystem:
         self.environment = environment
         if not (self.components or batteries or environment):
             raise InputError("there are no subsystems. Give at least one.")
-        check_names([part.name for part in self.components] + list(self._extras()))
+        check_names([part.name for part in self.components] + list(self._optional_parts()))
         self._interruption = sum(part.failure_rate_per_h for part in self.components)
         self._degrading = batteries.first_failure_rate_per_h if batteries else 0
         self._stop_working = self._stop_degraded = self._interruption
@@ -112,7 +157,18 @@ class GeneralRepairSystem:
         return (1 + self._degrading / self._stop_degraded) / (self._stop_working + self._degrading)
 
     def availability_at(self, times_h: ArrayLike) -> Floats:
-        """Return the probability that the system is up at each time, with repair."""
+        """Return the probability that the system is up at each time, with repair.
+
+        Parameters
+        ----------
+        times_h : array-like
+            Times since the system was fully working. [h]
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each time.
+        """
         chances = [_invert(self._up_share, t) if t else 1.0 for t in as_times(times_h)]
         return np.asarray(np.clip(chances, 0, 1))
 
@@ -120,11 +176,36 @@ class GeneralRepairSystem:
         """Return the probability of no stop so far if nothing is repaired.
 
         Equation 61, which the paper calls availability.
+
+        Parameters
+        ----------
+        times_h : array-like
+            Times since the system was fully working. [h]
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each time.
         """
         return np.asarray(self._unrepaired(times_h)[:, :2].sum(axis=1))
 
     def profit_at(self, times_h: ArrayLike, revenue_per_h: float, cost_per_h: float) -> Floats:
-        """Return the expected revenue of the hours up, with repair, less the cost of all hours."""
+        """Return the expected revenue of the hours up, with repair, less the cost of all hours.
+
+        Parameters
+        ----------
+        times_h : array-like
+            Times since the system was fully working. [h]
+        revenue_per_h : float
+            Revenue of an hour in which the system is up.
+        cost_per_h : float
+            Cost of every hour, in the same currency.
+
+        Returns
+        -------
+        numpy.ndarray
+            Profit from time 0 to each time.
+        """
         times = as_times(times_h)
         up_h = [_invert(lambda s: self._up_share(s) / s, t) if t else 0.0 for t in times]
         return np.asarray(revenue_per_h * np.array(up_h) - cost_per_h * times)
@@ -132,7 +213,22 @@ class GeneralRepairSystem:
     def unrepaired_profit_at(
         self, times_h: ArrayLike, revenue_per_h: float, cost_per_h: float
     ) -> Floats:
-        """Return the expected profit if nothing is repaired: equation 64."""
+        """Return the expected profit if nothing is repaired: equation 64.
+
+        Parameters
+        ----------
+        times_h : array-like
+            Times since the system was fully working. [h]
+        revenue_per_h : float
+            Revenue of an hour in which the system is up.
+        cost_per_h : float
+            Cost of every hour, in the same currency.
+
+        Returns
+        -------
+        numpy.ndarray
+            Profit from time 0 to each time.
+        """
         up_h = self._unrepaired(times_h)[:, 2]
         return np.asarray(revenue_per_h * up_h - cost_per_h * as_times(times_h))
 
@@ -157,7 +253,7 @@ class GeneralRepairSystem:
         gains = {name: better.availability - self.availability for name, better in variants.items()}
         return dict(sorted(gains.items(), key=lambda gain: -gain[1]))
 
-    def _extras(self) -> list[str]:
+    def _optional_parts(self) -> list[str]:
         return ["batteries"] * bool(self.batteries) + ["environment"] * bool(self.environment)
 
     def _shares(self, s: Complexes) -> dict[str, Complexes]:

@@ -30,8 +30,8 @@ from pvwatch_models.reliability.checks import (
 MAX_STATES = 30_000
 #: The matrix exponential costs as much as the jumps it spans; after these, implicit steps win.
 EXPLICIT_STRIDES, STRIDE_JUMPS = 20, 250
-#: A chain this near its steady state has arrived.
-SETTLED = 1e-10
+#: A chain this near its steady state has reached it.
+STEADY_WITHIN = 1e-10
 #: Past this, rounding swamps the slow changes.
 MAX_JUMPS = 1e14
 #: By the number of steps. They cancel the errors of first and second order, and leave about 1e-7.
@@ -40,7 +40,19 @@ RICHARDSON_WEIGHTS = {64: 1 / 3, 128: -2, 256: 8 / 3}
 
 @dataclass(frozen=True, kw_only=True)
 class Subsystem:
-    """`units` alike, of which `required` must work (default: all). Rates are for one unit."""
+    """Identical units, of which some number must work.
+
+    Parameters
+    ----------
+    name : str
+        Unique within the system.
+    failure_rate_per_h, repair_rate_per_h : float
+        Constant rates for one unit. [1/h]
+    units : int, default 1
+        How many there are.
+    required : int, optional
+        How many must work. By default, all.
+    """
 
     name: str
     failure_rate_per_h: float
@@ -60,14 +72,24 @@ class Subsystem:
 
     @property
     def spares(self) -> int:
+        """How many units may fail before the plant stops."""
         return self.units - (self.required or self.units)
 
 
 class MarkovSystem:
-    """The chain of a series of subsystems. It starts with every unit working.
+    """The Markov chain of subsystems in series. It starts with every unit working.
 
-    A state is the number of failed units in each subsystem; those in which the plant is up come
-    first.
+    After Saini et al. (2025), doi:10.46481/jnsps.2025.2398.
+
+    Parameters
+    ----------
+    subsystems : iterable of Subsystem
+        Each repairs one unit at a time. While the plant is down, nothing else fails.
+
+    Raises
+    ------
+    InputError
+        If there is no subsystem, two share a name, or the chain has over 30,000 states.
     """
 
     def __init__(self, subsystems: Iterable[Subsystem]) -> None:
@@ -87,10 +109,11 @@ class MarkovSystem:
         flows = sparse.csr_array((rates, (sources, targets)), dtype=float)
         self._generator = flows - sparse.diags_array(flows.sum(axis=1))
         # Solving outward from the likeliest state keeps a chance of 1e-30 accurate.
-        self._home = self._index[tuple(map(_likeliest_failures, self.subsystems))]
+        self._likeliest = self._index[tuple(map(_likeliest_failures, self.subsystems))]
 
     @property
     def states(self) -> list[tuple[int, ...]]:
+        """The number of failed units in each subsystem. The plant is up in the first states."""
         return list(self._index)
 
     @cached_property
@@ -100,9 +123,9 @@ class MarkovSystem:
         stops = self._generator[:up, up:]
         # A stopped plant returns to the state it left, so stops drop out of the balance.
         balance = self._generator[:up, :up] + sparse.diags_array(stops.sum(axis=1))
-        away = np.delete(np.arange(up), self._home)
-        inflow = balance[[self._home]].toarray()[0, away]
-        running = np.insert(_solve(-balance[away][:, away].T, inflow), self._home, 1)
+        others = np.delete(np.arange(up), self._likeliest)
+        inflow = balance[[self._likeliest]].toarray()[0, others]
+        running = np.insert(_solve(-balance[others][:, others].T, inflow), self._likeliest, 1)
         weights = np.append(running, running @ stops / -self._generator.diagonal()[up:])
         return np.asarray(weights / weights.sum())
 
@@ -114,20 +137,32 @@ class MarkovSystem:
     @cached_property
     def mttf_h(self) -> float:
         """The mean time until the plant first stops, with spares being repaired meanwhile."""
-        away = np.delete(np.arange(self._up), self._home)
+        others = np.delete(np.arange(self._up), self._likeliest)
         stop_rates = self._generator[: self._up, self._up :].sum(axis=1)
-        # From each state: the hours until it is home or stopped, and the chance of the latter.
-        sides = np.column_stack([np.ones(len(away)), stop_rates[away]])
-        trips = _solve(-self._generator[away][:, away], sides)
-        hours, stops = np.insert(trips, self._home, 0, axis=0).T
-        leaving = self._generator[[self._home]].toarray()[0, : self._up]
-        stop_rate = float(stop_rates[self._home] + leaving @ stops)
+        # From each state: the hours until it reaches the likeliest or stops, and the chance
+        # of the latter.
+        sides = np.column_stack([np.ones(len(others)), stop_rates[others]])
+        trips = _solve(-self._generator[others][:, others], sides)
+        hours, stops = np.insert(trips, self._likeliest, 0, axis=0).T
+        leaving = self._generator[[self._likeliest]].toarray()[0, : self._up]
+        stop_rate = float(stop_rates[self._likeliest] + leaving @ stops)
         if stop_rate == 0:
             return math.inf
         return float(hours[0]) + float((1 - stops[0]) * (1 + leaving @ hours)) / stop_rate
 
     def availability_at(self, times_h: ArrayLike) -> Floats:
-        """Return the probability that the plant is up at each time."""
+        """Return the probability that the plant is up at each time.
+
+        Parameters
+        ----------
+        times_h : array-like
+            Times since the system was fully working. [h]
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each time.
+        """
         times, order = np.unique(as_times(times_h), return_inverse=True)
         # Following the gap to the steady state, which dies away, keeps long times cheap and exact.
         gap = np.eye(1, len(self._index))[0] - self.steady_state
@@ -211,7 +246,7 @@ def _advance(flow: sparse.sparray, gap: Floats, step_h: float) -> Floats:
     for _ in range(EXPLICIT_STRIDES):
         stride_h = min(step_h, STRIDE_JUMPS / fastest_per_h)
         gap, step_h = expm_multiply(flow * stride_h, gap), step_h - stride_h
-        if step_h == 0 or np.abs(gap).sum() < SETTLED:
+        if step_h == 0 or np.abs(gap).sum() < STEADY_WITHIN:
             return gap
     if step_h * fastest_per_h > MAX_JUMPS:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Failure and repair rates from observed outages, and the availability they foretell.
+"""Failure and repair rates from observed outages, and the availability they predict.
 
 Times to failure and to repair are exponential, on a clock that runs in daylight. A failure is seen
 only if it lasts some time T, which has the chance exp(−μT) at the repair rate μ. It then goes on
@@ -21,12 +21,12 @@ TAILS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
 #: With fewer outages, a rate's interval spans more than a factor of three.
 FEW_OUTAGES = 10
 #: The chance of wrongly setting any plant apart from a site whose plants all fail alike.
-UNLIKE_CHANCE = 0.01
+OUTLIER_SIGNIFICANCE = 0.01
 #: The sun is up for half of any place's year, but too low for an inverter for half an hour a day.
 YEAR_DAYLIGHT_H = 4200
 #: Enough to place an interval's ends within about 2%.
 DRAWS = 10_000
-#: Past this, nearly all outages would be too short to see, and their number is anyone's guess.
+#: Past this, nearly all outages would be too short to see, and their number cannot be estimated.
 MAX_HIDDEN_FACTOR = 1000
 #: Repairs within seconds are no repairs: the outages seen merely touched the threshold.
 MAX_REPAIR_RATE_PER_H = 1000
@@ -34,12 +34,21 @@ MAX_REPAIR_RATE_PER_H = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class OutageRecord:
-    """What was seen of one plant, in hours of daylight."""
+    """What was seen of one plant, in hours of daylight.
+
+    Parameters
+    ----------
+    up_h, outage_h : float
+        Time spent working, and in outages. [h]
+    outages : int
+        How many outages began.
+    ongoing : bool, default False
+        Whether the last is still going on, so that it counts as no repair.
+    """
 
     up_h: float
     outage_h: float
     outages: int
-    #: Whether the last outage is still going on, so that it counts as no repair.
     ongoing: bool = False
 
     def __post_init__(self) -> None:
@@ -48,7 +57,7 @@ class OutageRecord:
 
 
 class Estimate(NamedTuple):
-    """A value and its 90% interval."""
+    """A value, and the `low` and `high` ends of its 90% interval."""
 
     value: float
     low: float
@@ -57,27 +66,49 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
-    """Rates for an hour of daylight, and next year. None where the outages seen cannot tell."""
+    """Estimated rates, and next year's availability. Each is None if the outages cannot tell.
 
-    #: Outages long enough to be seen.
+    Attributes
+    ----------
+    outage_rate_per_h : Estimate
+        Outages long enough to be seen, per hour of daylight. [1/h]
+    failure_rate_per_h : Estimate
+        All failures, the short ones included. [1/h]
+    repair_rate_per_h : Estimate
+        The reciprocal of the mean time to repair. [1/h]
+    availability : Estimate
+        The share of next year's daylight with no outage long enough to be seen. Its interval holds
+        the variation between years as well as the uncertainty of the rates.
+    """
+
     outage_rate_per_h: Estimate | None = None
-    #: All failures, the short ones included.
     failure_rate_per_h: Estimate | None = None
     repair_rate_per_h: Estimate | None = None
-    #: The share of next year's daylight with no outage long enough to be seen. Its interval holds
-    #: the year's own luck as well as our doubt of the rates.
     availability: Estimate | None = None
 
 
 def estimate_outlook(
     records: Sequence[OutageRecord], needed_h: ArrayLike = 0, counted_h: ArrayLike | None = None
 ) -> Outlook:
-    """Estimate the rates that these plants share, and what one of them may expect next year.
+    """Estimate the rates that some plants share, and what one of them may expect next year.
 
-    `needed_h` is how long a failure must last to be seen: one threshold, or a value for each of a
-    sample of moments at which it might begin. `counted_h` is how much of that time then counts in
-    `outage_h`; by default all.
+    Parameters
+    ----------
+    records : sequence of OutageRecord
+        One for each plant.
+    needed_h : array-like, default 0
+        How long a failure must last to be seen: one threshold, or a value for each of a sample of
+        moments at which it might begin. With 0, every failure is seen. [h]
+    counted_h : array-like, optional
+        How much of that time then counts in `outage_h`. By default, all. [h]
 
+    Returns
+    -------
+    Outlook
+        The rates and the availability, with 90% intervals.
+
+    Notes
+    -----
     Intervals are quantiles under Jeffreys' priors, which for these distributions are confidence
     intervals too, or nearly so.
     """
@@ -120,15 +151,28 @@ def estimate_outlook(
 
 
 def pool_site(records: Mapping[str, OutageRecord]) -> dict[str, tuple[str, ...]]:
-    """Return, for each plant of a site, the plants from whose records to estimate its rates.
+    """Choose, for each plant of a site, the plants from whose records to estimate its rates.
 
-    A plant shares the site's record if at the site's rate it would have few outages. Going by its
-    own count would leave just the unlucky ones alone, with intervals that miss. A plant that fails
-    clearly more or less often than the others stands alone, and does not colour their rates.
+    Parameters
+    ----------
+    records : mapping of str to OutageRecord
+        Each plant's record, by its id.
+
+    Returns
+    -------
+    dict of str to tuple of str
+        For each id, the ids to pool.
+
+    Notes
+    -----
+    A plant shares the site's record if, at the site's rate, it would have fewer than 10 outages.
+    Going by its own count would leave only the unlucky plants alone, with intervals that miss. A
+    plant that fails clearly more or less often than the others stands alone, and does not bias
+    their rates.
     """
     alike = {plant: record for plant, record in records.items() if record.up_h > 0}
-    while len(alike) > 1 and (odd := _odd_one_out(alike)) is not None:
-        del alike[odd]
+    while len(alike) > 1 and (outlier := _outlier(alike)) is not None:
+        del alike[outlier]
     outages = sum(record.outages for record in alike.values())
     up_h = sum(record.up_h for record in alike.values())
     pool = tuple(alike)
@@ -138,12 +182,12 @@ def pool_site(records: Mapping[str, OutageRecord]) -> dict[str, tuple[str, ...]]
     }
 
 
-def _odd_one_out(records: Mapping[str, OutageRecord]) -> str | None:
+def _outlier(records: Mapping[str, OutageRecord]) -> str | None:
     outages = np.array([record.outages for record in records.values()], dtype=int)
     up_h = np.array([record.up_h for record in records.values()])
     total, share = outages.sum(), up_h / up_h.sum()
     tail = np.minimum(bdtr(outages, total, share), bdtrc(outages - 1, total, share))
-    if 2 * len(records) * tail.min() >= UNLIKE_CHANCE:
+    if 2 * len(records) * tail.min() >= OUTLIER_SIGNIFICANCE:
         return None
     return list(records)[int(tail.argmin())]
 

@@ -23,10 +23,17 @@ TABLE_STEPS = 2000
 
 @dataclass(frozen=True)
 class RepairTime:
-    """A repair time with the mean `mean_h`.
+    """The distribution of the time that a repair takes.
 
-    `shape` is the usual k of a gamma or Weibull time, and the standard deviation of a lognormal
-    time's logarithm. Exponential and fixed times have none.
+    Parameters
+    ----------
+    distribution : str
+        `exponential`, `fixed`, `gamma`, `weibull` or `lognormal`.
+    mean_h : float
+        Its mean. [h]
+    shape : float, optional
+        The usual k of a gamma or Weibull time, or the standard deviation of a lognormal time's
+        logarithm. Exponential and fixed times have none.
     """
 
     distribution: str
@@ -51,9 +58,17 @@ class RepairTime:
             check_range("shape", self.shape, *SHAPE_RANGES[self.distribution])
 
     def survival_transform(self, s: Complexes) -> Complexes:
-        """Return the Laplace transform of P(repair lasts over t); at 0 it is the mean.
+        """Return the Laplace transform of P(repair lasts over t): D(s) in Saju and Sharma (2011).
 
-        D(s) in Saju and Sharma (2011).
+        Parameters
+        ----------
+        s : numpy.ndarray
+            Complex frequencies, in one dimension. [1/h]
+
+        Returns
+        -------
+        numpy.ndarray
+            The transform, which at 0 is the mean. [h]
         """
         z = s * self.mean_h
         if self.distribution == "fixed":

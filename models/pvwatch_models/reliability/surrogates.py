@@ -44,7 +44,7 @@ class Regression:
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkScores:
     """A sigmoid network's errors on held-out rate sets."""
 
     rmse: float
@@ -55,14 +55,45 @@ class Network:
 
 @dataclass(frozen=True)
 class Surrogates:
-    #: A row for each rate; columns low and high. The errors depend on them.
+    """A regression and a network that predict a chain's availability from its rates.
+
+    Attributes
+    ----------
+    ranges : pandas.DataFrame
+        The `low` and `high` of each rate that was sampled. The errors depend on them. [1/h]
+    regression : Regression
+        Its `rmse`, `mae`, `r_squared`, `adjusted_r_squared`, `anova` and `coefficients`.
+    network : NetworkScores
+        Its `rmse`, `mae` and each rate's `importance`.
+    """
+
     ranges: pd.DataFrame
     regression: Regression
-    network: Network
+    network: NetworkScores
 
 
 def fit_surrogates(system: MarkovSystem, seed: int = 0) -> Surrogates:
-    """Fit both surrogates to 206 of 300 sampled rate sets, and score them on the other 94."""
+    """Fit both surrogates to 206 of 300 sampled sets of rates, and score them on the other 94.
+
+    Sections 4.1 and 4.2 of Saini et al. (2025), doi:10.46481/jnsps.2025.2398.
+
+    Parameters
+    ----------
+    system : MarkovSystem
+        Each of its rates is drawn between half and twice its value.
+    seed : int, default 0
+        Fixes the sample and the network's starting weights.
+
+    Returns
+    -------
+    Surrogates
+        The fits and their errors.
+
+    Raises
+    ------
+    InputError
+        If none or over 25 of its subsystems can fail, or its availability hardly varies.
+    """
     import pandas as pd
 
     parts = [part for part in system.subsystems if part.failure_rate_per_h > 0]
@@ -133,7 +164,7 @@ def _fit_regression(rates: pd.DataFrame, availability: Floats) -> Regression:
     )
 
 
-def _fit_network(rates: pd.DataFrame, availability: Floats, seed: int) -> Network:
+def _fit_network(rates: pd.DataFrame, availability: Floats, seed: int) -> NetworkScores:
     from sklearn.compose import TransformedTargetRegressor
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.inspection import permutation_importance
@@ -160,7 +191,7 @@ def _fit_network(rates: pd.DataFrame, availability: Floats, seed: int) -> Networ
     held_out, truth = inputs[TRAINING:], availability[TRAINING:]
     shuffled = permutation_importance(network, held_out, truth, random_state=seed)
     added = shuffled.importances_mean.clip(0)
-    return Network(
+    return NetworkScores(
         *_errors(network.predict(held_out), truth),
         importance={rates.columns[k]: float(added[k] / added.sum()) for k in np.argsort(-added)},
     )

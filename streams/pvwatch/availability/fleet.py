@@ -90,34 +90,38 @@ def _assess_site(store: Store, site: dict[str, _History]) -> Iterator[PlantAvail
     def outlook(pool: tuple[str, ...]) -> Outlook:
         records = [site[plant].record for plant in pool]
         # A site shares its light, so one plant's readings serve: the one with most outages.
-        witness = max((site[plant] for plant in pool), key=lambda past: past.record.outages)
-        if not witness.record.outages:
+        most_outages = max(
+            (site[plant] for plant in pool), key=lambda history: history.record.outages
+        )
+        if not most_outages.record.outages:
             return estimate_outlook(records)
-        return estimate_outlook(records, *waits_h(store, witness.plant))
+        return estimate_outlook(records, *waits_h(store, most_outages.plant))
 
-    for plant, pool in pool_site({plant: past.record for plant, past in site.items()}).items():
+    for plant, pool in pool_site(
+        {plant: history.record for plant, history in site.items()}
+    ).items():
         yield _assess(site[plant], outlook(pool), len(pool))
 
 
-def _assess(past: _History, outlook: Outlook, pooled_plants: int) -> PlantAvailability:
-    record = past.record
+def _assess(history: _History, outlook: Outlook, pooled_plants: int) -> PlantAvailability:
+    record = history.record
     watched_h = record.up_h + record.outage_h
-    possible_kwh = past.observed_kwh + past.lost_kwh
+    possible_kwh = history.observed_kwh + history.lost_kwh
     lost_kwh = None
     if share := outlook.availability:
         down = Estimate(1 - share.value, 1 - share.high, 1 - share.low)
         lost_kwh = _interval(down, possible_kwh / watched_h * YEAR_DAYLIGHT_H)
     return PlantAvailability(
-        plant=past.plant.id,
-        site=past.plant.site,
+        plant=history.plant.id,
+        site=history.plant.site,
         up_h=record.up_h,
         outage_h=record.outage_h,
-        maintenance_h=past.maintenance_h,
-        missing_h=past.missing_h,
+        maintenance_h=history.maintenance_h,
+        missing_h=history.missing_h,
         outages=record.outages,
-        outage_lost_kwh=past.lost_kwh,
+        outage_lost_kwh=history.lost_kwh,
         time_availability_pct=100 * record.up_h / watched_h if watched_h else None,
-        energy_availability_pct=100 * past.observed_kwh / possible_kwh if possible_kwh else None,
+        energy_availability_pct=100 * history.observed_kwh / possible_kwh if possible_kwh else None,
         pooled_plants=pooled_plants,
         outage_rate_per_h=_interval(outlook.outage_rate_per_h),
         failure_rate_per_h=_interval(outlook.failure_rate_per_h),

@@ -8,7 +8,7 @@ from msgspec import Struct
 from pvwatch.availability.system_file import SystemFile
 from pvwatch_models.reliability import GeneralRepairSystem, MarkovSystem
 
-#: By five of its slowest repairs a system has all but settled.
+#: By five of its slowest repairs a system is close to its steady state.
 DEFAULT_TIMES_IN_REPAIRS = (0, 0.1, 0.25, 0.5, 1, 2, 5)
 
 
