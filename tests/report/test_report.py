@@ -4,6 +4,7 @@ import html
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -173,13 +174,20 @@ def test_a_live_plant_opens_on_the_day_that_has_no_row_yet(estate):
     assert 'name="date" value="2024-07-01"' in Client(estate).get("/plant?id=shop").text
 
 
-def test_the_manuals_commands_give_figures_that_equal_the_tables(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_worked_example_takes_a_portals_export_to_a_report_that_equals_the_tables(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(shutil.copytree(ROOT / "examples/portal", tmp_path / "portal"))
     manual = (ROOT / "docs/report.md").read_text()
-    for command in re.search(r"```sh\n(.*?)```", manual, re.DOTALL)[1].splitlines():
-        assert CliRunner().invoke(app, shlex.split(command)[1:]).exit_code == 0, command
+    for line in re.search(r"```sh\n(.*?)```", manual, re.DOTALL)[1].splitlines():
+        command, _, target = line.partition(" > ")
+        done = CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False)
+        if target:
+            Path(target).write_text(done.stdout)
+    assert "20 to 21 May Outage" in words(Path("may.html").read_text())
     whole = pd.read_csv("may.csv").iloc[0]
     daily, losses = (pd.read_csv(f"results/{name}.csv") for name in ("daily", "losses"))
+    daily, losses = (table[table["date"] >= "2025-05"] for table in (daily, losses))
     assert whole["observed_kwh"] == pytest.approx(daily["observed_kwh"].sum(), abs=0.02)
     for name in LEDGER_COLUMNS:
         assert whole[name] == pytest.approx(losses[name].sum(), abs=0.1)

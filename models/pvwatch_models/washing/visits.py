@@ -18,9 +18,9 @@ Floats = NDArray[np.float64]
 #: A site and a day.
 Visit = tuple[Hashable, int]
 
-#: Up to this many choices, or about 30 plants over four weeks, the best plan is searched for.
+#: Up to this many choices, or about 50 plants over four weeks, the best plan is searched for.
 #: Beyond it, the relaxed programme's plan is rounded.
-SEARCHED_CHOICES = 600
+SEARCHED_CHOICES = 1000
 #: Packing days to the last kW can take hours to prove. So the search ends after this many
 #: nodes times choices, which, unlike a time, gives the same plan on every machine.
 SEARCH_EFFORT = 60_000
@@ -70,26 +70,49 @@ def plan_visits(
     A plant over `kw_per_day` takes whole working days in a row, and shares the last with others.
     A visit is a day at a site, with the days that follow while the crew finishes such a plant.
     """
-    working = [day for day, limit in enumerate(washes_per_day) if limit >= 1]
-    choices = [
-        choice
-        for index, job in enumerate(jobs)
-        for choice in _choices(index, job, working, kw_per_day)
-    ]
-    if not choices:
+    if not (choices := _all_choices(jobs, washes_per_day, kw_per_day)):
         return []
-    visit_costs: dict[Hashable, float] = defaultdict(float)
-    for job in jobs:
-        visit_costs[job.site] = max(visit_costs[job.site], job.visit_cost)
+    visit_costs = _visit_costs(jobs)
     programme = _Programme(jobs, choices, visit_costs, washes_per_day, kw_per_day)
     rounding = _Rounding(jobs, visit_costs, washes_per_day, kw_per_day)
-    plans = [rounding.plan(choices, programme.relax())]
+    plans = [rounding.plan(choices, programme.relax()[0])]
+    # A crew with far too much to do makes few visits, and what it takes on them matters most.
+    visits = {(jobs[choice.job].site, choice.days[0]) for choice in plans[0]}
+    on_visits = [each for each in choices if (jobs[each.job].site, each.days[0]) in visits]
     if len(choices) <= SEARCHED_CHOICES:
         plans.append([choices[index] for index in programme.search()])
+    elif 0 < len(on_visits) <= SEARCHED_CHOICES / 2:
+        programme = _Programme(jobs, on_visits, visit_costs, washes_per_day, kw_per_day)
+        plans.append([on_visits[index] for index in programme.search()])
     return max(
         (_shifts(jobs, plan, visit_costs) for plan in plans),
         key=lambda shifts: sum(shift.gain - shift.visit_cost for shift in shifts),
     )
+
+
+def gain_bound(jobs: Sequence[Job], washes_per_day: Sequence[float], kw_per_day: float) -> float:
+    """Return what a plan could gain if it might pay for parts of visits. No real one gains more."""
+    if not (choices := _all_choices(jobs, washes_per_day, kw_per_day)):
+        return 0
+    return _Programme(jobs, choices, _visit_costs(jobs), washes_per_day, kw_per_day).relax()[1]
+
+
+def _visit_costs(jobs: Sequence[Job]) -> dict[Hashable, float]:
+    costs: dict[Hashable, float] = defaultdict(float)
+    for job in jobs:
+        costs[job.site] = max(costs[job.site], job.visit_cost)
+    return costs
+
+
+def _all_choices(
+    jobs: Sequence[Job], washes_per_day: Sequence[float], kw_per_day: float
+) -> list[_Choice]:
+    working = [day for day, limit in enumerate(washes_per_day) if limit >= 1]
+    return [
+        choice
+        for index, job in enumerate(jobs)
+        for choice in _choices(index, job, working, kw_per_day)
+    ]
 
 
 def _choices(index: int, job: Job, working: list[int], kw_per_day: float) -> Iterator[_Choice]:
@@ -138,10 +161,10 @@ class _Programme:
                 self._limit(kw_on[day], 1)
         self._charge_visits(jobs, choices, visit_costs)
 
-    def relax(self) -> Floats:
-        """Return the share of each choice in the best plan that may wash parts of plants."""
+    def relax(self) -> tuple[Floats, float]:
+        """Return each choice's share in the best plan that may take parts of them, and its gain."""
         best = optimize.linprog(*self._arrays(), self._bounds, bounds=(0, 1), method="highs-ipm")
-        return np.asarray(best.x[: self._choice_count])
+        return np.asarray(best.x[: self._choice_count]), -best.fun * self._typical_gain
 
     def search(self) -> list[int]:
         """Return the choices of the best plan that is found."""
