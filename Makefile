@@ -56,4 +56,4 @@ up: $(READY)
 	docker compose up --detach --build --wait
 
 down:
-	docker compose --profile demo --profile mqtt down
+	docker compose --profile demo --profile mqtt --profile weather down

@@ -165,6 +165,27 @@ services:
       timeout: 10s
       start_period: 1m
 
+  # Weather for plants with no sensors. It sends their coordinates to a third party: docs/weather.md.
+  weather:
+    <<: [*pvwatch, *server]
+    profiles: [weather]
+    command: [pvwatch, weather, --follow]
+    environment:
+      PVWATCH_BROKER: kafka:19092
+      PVWATCH_FLEET: /fleet/fleet.toml
+      PVWATCH_STATE: /data
+      PVWATCH_WEATHER_URL: ${PVWATCH_WEATHER_URL:-}
+      PVWATCH_WEATHER_KEY: ${PVWATCH_WEATHER_KEY:-}
+    volumes: ["weather:/data", "${PVWATCH_FLEET_DIR:-./deploy/fleet}:/fleet:ro"]
+    depends_on:
+      kafka: { condition: service_healthy }
+    healthcheck:
+      # Each round that reaches Kafka rewrites this file.
+      test: [CMD-SHELL, "find /data/weather.json -mmin -1500 | grep -q ."]
+      interval: 1m
+      timeout: 5s
+      start_period: 1h
+
   # Sixty days of a simulated fleet, up to its first start, on topics and a worker of its own.
   demo-feed:
     <<: *pvwatch
@@ -204,4 +225,5 @@ volumes:
   grafana:
   mosquitto:
   listen:
+  weather:
   demo:

@@ -45,7 +45,7 @@ def test_pvwatch_accepts_the_commands_and_reads_every_variable(name, monkeypatch
         monkeypatch.setenv(variable, value)
     lines = re.findall(r"^pvwatch (.*)", " ".join(SERVICES[name]["command"]), re.MULTILINE)
     read = set().union(*map(parse, lines))
-    assert environment.keys() - read <= {"PVWATCH_INFLUX_TOKEN"}
+    assert environment.keys() - read <= {"PVWATCH_INFLUX_TOKEN", "PVWATCH_WEATHER_KEY"}
 
 
 def test_pvwatch_accepts_the_manuals_commands(monkeypatch):

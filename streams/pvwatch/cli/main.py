@@ -23,6 +23,7 @@ from pvwatch.cli import (
     serve,
     simulate,
     status,
+    weather,
     worker,
 )
 from pvwatch_models.errors import InputError, PvwatchError
@@ -44,6 +45,7 @@ for command in (
     report,
     schedule,
     backtest,
+    weather,
     publish,
     worker,
     event,

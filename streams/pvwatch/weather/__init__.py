@@ -1,0 +1,1 @@
+"""Weather, dust and rain forecasts from Open-Meteo, as native records."""
