@@ -49,7 +49,19 @@ _STRANGE_MISS = 0.5
 
 @dataclass(frozen=True, slots=True)
 class Curve:
-    """The fixed effects of equation 8 of Souza et al. (2022), doi:10.3390/en15165973."""
+    """The fixed effects of equation 8 of Souza et al. (2022), doi:10.3390/en15165973.
+
+    Parameters
+    ----------
+    alpha0, alpha1, alpha2 : float
+        The curve's level: its intercept, and its slopes on log irradiance and on dust.
+    beta0, beta1, beta2 : float
+        The same of the exponent in its logistic term.
+    gamma : float
+        The rate at which the logistic term fades. [1/step]
+    variance : tuple of float, optional
+        Where the fitter left the variance parameters. Of use only for starting the next fit.
+    """
 
     alpha0: float
     alpha1: float
@@ -58,11 +70,11 @@ class Curve:
     beta1: float
     beta2: float
     gamma: float
-    #: Where the fitter left the variance parameters. Of use only for starting the next fit.
     variance: tuple[float, ...] = ()
 
     @property
     def coefficients(self) -> dict[str, float]:
+        """The seven fixed effects, by name."""
         return {name: getattr(self, name) for name in NAMES}
 
     @overload
@@ -72,7 +84,18 @@ class Curve:
         self, step: ArrayLike, log_irradiance: ArrayLike, dust: ArrayLike = 0.0
     ) -> Floats: ...
     def predict(self, step: Any, log_irradiance: Any, dust: Any = 0.0) -> Any:
-        """Return the log of cumulative power on a new day, which has no random effects yet."""
+        """Return the log of cumulative power on a new day, which has no random effects yet.
+
+        Parameters
+        ----------
+        step, log_irradiance, dust : float or array_like
+            As for `fit_curve`.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Logarithm of the running sum of power. [log W]
+        """
         if not (
             isinstance(step, _NUMBER)
             and isinstance(log_irradiance, _NUMBER)
@@ -95,16 +118,37 @@ def fit_curve(
     *,
     start: Curve | None = None,
 ) -> Curve:
-    """Fit M9 to rows sorted by day, then step.
-
-    `step` counts ten minutes from the day's first productive reading. The logarithms are of the
-    day's running sums. With no `dust`, its two coefficients are 0. From a `start`, such as
-    yesterday's curve, the fit takes only a round or a few towards the peak. It begins afresh if the
-    start leads nowhere, or is too far from these rows to be the same plant's.
+    """Fit M9 for predicting new days.
 
     A weak prior steadies the estimate; `fit_model` gives the paper's, which has none.
 
-    Raises InputError for malformed arrays, and FitError when the data determine no curve.
+    Parameters
+    ----------
+    day : array_like
+        A number for each row's day. Rows are sorted by day, then by step.
+    step : array_like
+        Time since the day's first productive reading. [10 min]
+    log_irradiance : array_like
+        Logarithm of the day's running sum of irradiance, a term for each step. [log W/m²]
+    log_power : array_like
+        The same of power. The prior and the noise floor suit the paper's 10 kW plant. [log W]
+    dust : array_like, optional
+        Logarithm of the dust mass on the modules. Without it, its two coefficients are 0.
+        [log g/m²]
+    start : Curve, optional
+        Such as yesterday's curve. The fit then takes only a round or a few towards the peak. It
+        begins afresh if the start leads nowhere, or is too far off to be the same plant's.
+
+    Returns
+    -------
+    Curve
+
+    Raises
+    ------
+    InputError
+        If the arrays are malformed.
+    FitError
+        If the data determine no curve.
     """
     covariates = {"log_irradiance": log_irradiance} | ({} if dust is None else {"dust": dust})
     days, steps, response, *x = columns(day=day, step=step, log_power=log_power, **covariates)

@@ -35,7 +35,15 @@ _INDEPENDENT_ERRORS = Limits(log_decay=(_NO_MEMORY, _NO_MEMORY), power=(0.0, 0.0
 
 @dataclass(frozen=True)
 class Coefficient:
-    """A fixed effect, and the test of its being 0."""
+    """A fixed effect, and the test of its being 0.
+
+    Parameters
+    ----------
+    estimate, std_error : float
+        The effect and its standard error.
+    df : int
+        The test's degrees of freedom, counted as R's nlme counts them.
+    """
 
     estimate: float
     std_error: float
@@ -43,10 +51,12 @@ class Coefficient:
 
     @property
     def t_value(self) -> float:
+        """The estimate over its standard error."""
         return self.estimate / self.std_error
 
     @property
     def p_value(self) -> float:
+        """The two-sided probability of so large a `t_value`, were the effect 0."""
         from scipy.special import stdtr  # Slow to import, and the live predictor never needs it.
 
         return 2 * float(stdtr(self.df, -abs(self.t_value)))
@@ -54,26 +64,42 @@ class Coefficient:
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted model."""
+    """A fitted model.
+
+    Parameters
+    ----------
+    fixed : dict of str to Coefficient
+        The fixed effects, by name.
+    variance : dict of str to float
+        `sigma`, and where the model has them `sd_alpha`, `corr_alpha_beta`, `phi`, `delta` and
+        such.
+    loglik : float
+        The log-likelihood.
+    mse : float
+        Mean squared error on the log scale, after each day's own random effects.
+    rows : int
+        The number of rows fitted.
+    """
 
     fixed: dict[str, Coefficient]
-    #: `sigma`, and where the model has them `sd_alpha`, `corr_alpha_beta`, `phi`, `delta` and such.
     variance: dict[str, float]
     loglik: float
-    #: On the log scale, and after each day's own random effects.
     mse: float
     rows: int
 
     @property
     def df(self) -> int:
+        """The number of parameters."""
         return len(self.fixed) + len(self.variance)
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion."""
         return 2 * self.df - 2 * self.loglik
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion."""
         return math.log(self.rows) * self.df - 2 * self.loglik
 
 
@@ -85,7 +111,26 @@ def fit_model(
     log_power: ArrayLike,
     dust: ArrayLike,
 ) -> Fit:
-    """Fit one of M0 to M9 to rows sorted by day, then step. The arrays are those of `fit_curve`."""
+    """Fit one of the paper's models by maximum likelihood.
+
+    Parameters
+    ----------
+    model : str
+        One of `MODELS`: "M0" to "M9".
+    day, step, log_irradiance, log_power, dust : array_like
+        As for `fit_curve`.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If the model is unknown, or the arrays are malformed.
+    FitError
+        If the data do not determine the model.
+    """
     if model not in MODELS:
         raise InputError(f"There is no model {model!r}. Choose from {', '.join(MODELS)}.")
     days, steps, z, y, m = columns(
