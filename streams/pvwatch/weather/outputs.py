@@ -108,6 +108,8 @@ class ToFile:
     def _note(self, line: bytes, number: int) -> None:
         if not line.endswith(b"\n"):
             raise ValueError
+        if number > 1 and not line.strip():
+            return
         if not self._is_csv:
             row = dict(json.loads(line))
         elif number > 1:
