@@ -1,4 +1,4 @@
-"""How the file reader's time and memory grow when a file is ten times as long."""
+"""The file reader's speed beside pandas, and its time and memory on a file ten times as long."""
 
 import datetime as dt
 import math
@@ -8,7 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 
 from pvwatch.telemetry.files import read_records
 from pvwatch.telemetry.plant import Plant
@@ -43,6 +43,20 @@ def measure(path: Path, rows: int, runs: int) -> list[tuple[float, float]]:
     return [(seconds, megabytes) for _, seconds, megabytes in results]
 
 
+def speed(path: Path) -> str:
+    """Return the reader's time for a row, and that of pandas, which checks no value."""
+    import pandas as pd
+
+    ours, theirs = [], []
+    for _ in range(5):
+        ours.append(read(path)[1])
+        start = time.process_time()
+        pd.to_datetime(pd.read_csv(path)["time"], format="ISO8601", utc=True)
+        theirs.append(time.process_time() - start)
+    ours_us, theirs_us = (1e6 * median(each) / ROWS for each in (ours, theirs))
+    return f"{ours_us:.1f} µs a row; pandas' read_csv and to_datetime take {theirs_us:.1f}"
+
+
 def main() -> None:
     print(
         f"| CSV of {10 * ROWS:,} rows against {ROWS:,} | Figure | Target | Met |\n|---|---|---|---|"
@@ -62,6 +76,7 @@ def main() -> None:
                 figure = f"{long / short:.2f} times ({long:.1f} against {short:.1f} {unit})"
                 met = "yes" if long / short <= most else "no"
                 print(f"| {order}: {what} | {figure} | at most {most} | {met} |")
+        print(f"\nA native CSV: {speed(write(Path(folder, 'short.csv'), range(ROWS)))}")
 
 
 if __name__ == "__main__":

@@ -47,6 +47,7 @@ def peaks(read):
         "Potenza prelevata;Potenza immessa;Potenza batteria;Potenza prodotta",
         "Verbruik (kW);Teruglevering (kW);Vermogen accu (kW);Opwek (kW)",
         "Power factor;Power (%);Power (kVA);Sys1kWac_Avg",
+        "Ppv1(kW);PacR(kW);Pactogrid Total(kW);Pac(kW)",
         "PV1 power (kW);PV2 power (kW);DC power (kW);AC power (kW)",
         "Power;Energy;Leistung;Temp\n;%;kvar;Hz;kW",
     ],

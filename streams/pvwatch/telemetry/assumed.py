@@ -25,11 +25,10 @@ def read_as_proposed(
     """Return the files' records, and the mapping that was assumed if some are foreign."""
     try:
         return read_records(paths, fleet, now=now, events=events), None
-    except NeedsMapping as error:
-        try:
-            proposal = _proposal(paths, fleet)
-        except InputError:
-            raise error from None
+    except NeedsMapping:
+        if not all(path.is_file() for path in paths):
+            raise
+        proposal = _proposal(paths, fleet)
         _refuse_doubts(proposal, paths)
         mapping = _parsed("the proposed mapping", proposal.mapping_text(native_too=False))
         if "files" not in mapping.data:

@@ -1,6 +1,7 @@
 """What is known of vendors' files, read from vendors.toml, and what a file states of itself."""
 
 import re
+import unicodedata
 import zoneinfo
 from functools import cache
 from importlib.resources import files
@@ -97,7 +98,10 @@ def find_vendor(table: Table) -> Vendor:
 
 
 def fits(pattern: str, text: str) -> re.Match[str] | None:
-    return re.search(pattern, text, re.IGNORECASE | re.MULTILINE)
+    """Search a header or a preamble, which may have been retyped with spaces for underscores."""
+    plain = unicodedata.normalize("NFKC", text)
+    search = re.compile(pattern, re.IGNORECASE | re.MULTILINE).search
+    return search(plain) or search(re.sub(r"(?<=\w) (?=\w)", "_", plain))
 
 
 def stated_by(table: Table) -> Stated:

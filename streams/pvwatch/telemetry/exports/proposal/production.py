@@ -173,6 +173,7 @@ def _merit(column: Column, has_battery: bool) -> tuple[bool, ...]:
         ac,
         column.says(r"\bp?pv\b"),
         column.says(words.LIFETIME if _is_energy(column) else words.TOTAL),
+        column.says(r"\b(avg|average|mean)\b"),
     )
 
 
@@ -230,7 +231,8 @@ def _peak(meter: Meter) -> float:
 
 
 def _stem(column: Column) -> str:
-    return " ".join(re.sub(_LABEL, "", column.words).split())
+    """Return a header with its labels made alike, so that INV 1 and INV 2 give the same."""
+    return re.sub(_LABEL, "#", column.words)
 
 
 def _agree(one: Meter, other: Meter) -> bool:

@@ -29,7 +29,7 @@ _LIGHT = (
     r"\birr|\bpoa|\bg[ht]i\b|radia|strahlung|straling|insolat|rayonnement|ensoleill|eclairement"
     r"|\bk? ?wh? ?m 2|p[yi]rano|\bslr|\bsol ?irr"
 )
-_HORIZONTAL = r"\bghi\b|hori[sz]|orizz|\bhor\b"
+_HORIZONTAL = r"\bghi\b|hori[sz]|orizz|\bhor\b|short ?wave"
 #: What a plant or a sky should give is not what it gave.
 _THEORY = (
     r"t[h]?eor|expect|erwart|\bsoll|esperad|attendu|attes[ao]|verwacht|target|budget|simul"
@@ -45,7 +45,9 @@ _TEMPERATURE = r"temp(?!s\b|o\b)|\btmp|\bt\b|\bt(amb|mod|air|cell|bom|inv)|\bdeg
 _MODULE = r"mod|pan+e+l|panneau|cell|celul|zell|bom|back|painel|\bpv\b"
 INVERTER = r"\binv(?!oice)|wechselrichter|\bwr\b|onduleur|omvormer"
 _CABINET = rf"{INVERTER}|\btinv|sink|cabinet|intern|radiator|kuhlk"
-_NOT_DC = r"\bac\b|grid|netz|\bbat|phase|phs|\bl [123]\b|\b[iuv]ac\b"
+#: A voltage or current that names no side is as likely the grid's.
+_DC_SIDE = r"dc|\bcc\b|pv|mpp|string|array|input|combiner|\bcb\b"
+_NOT_DC = r"power|\bac\b|grid|netz|\bbat|phase|phs|\bl [123]\b|\b[iuv]ac\b"
 
 WEATHER = {
     "irradiance_wm2": Words(
@@ -84,10 +86,12 @@ WEATHER = {
         r"snow ?fall|neuschnee|schneefall|nevada|nevicata|sneeuwval", "cm", "prob"
     ),
     "dc_voltage_v": Words(
-        r"volt(?!ai)|spannung|spanning|tens[ai]|\b[vu] ?(dc|pv)\b", r"dc|pv|mpp", _NOT_DC
+        rf"(?=.*({_DC_SIDE})).*(volt(?!ai)|spannung|spanning|tens[ai]|\b[vu] ?(dc|pv)\b)",
+        r"dc|pv|mpp",
+        _NOT_DC,
     ),
     "dc_current_a": Words(
-        r"current(?!.*(power|yield))|strom\b|corrente|corriente|courant|stroom|\bi ?(dc|pv)\b",
+        rf"(?=.*({_DC_SIDE})).*(current|strom\b|corr[ie]+nte|courant|stroom|\bi ?(dc|pv)\b)",
         r"dc|pv|mpp",
         _NOT_DC,
     ),
@@ -115,12 +119,12 @@ BATTERY = (
 )
 CONSUMPTION = (
     r"consum|consom|verbrauch|verbruik|gebruik|load|\blast\b|\buse\b|\busage|demand|self|eigen"
-    r"|import|bezug|bezogen|purchas|bought|compra|achat|soutir|prelev|acquist|afname|from grid"
+    r"|import|bezug|bezogen|purchas|bought|compra|achat|soutir|prelev|acquist|afname|from grid|to ?user"
 )
 #: What crosses the meter. That is the production only where nothing is used on the site.
 EXPORT = (
     r"export|feed|einspeis|eingespeist|inye[ct]|inje[ct]|immess|teruglever|teruggelev|sold|vertid"
-    r"|exced|surplus|uberschuss|to grid"
+    r"|exced|surplus|uberschuss|to ?grid"
 )
 GRID = r"grid|netz|\bred\b|\brede\b|reseau|\brete\b|\bnet\b|mains"
 NOT_PRODUCTION = (
@@ -130,7 +134,7 @@ NOT_PRODUCTION = (
 )
 #: One phase or one string of an inverter.
 PART = (
-    r"\b(phase|phs|fase|ph) ?([abcrst123]|l [123])\b|\b[abc] phase|\bl [123]\b"
+    r"\b(phase|phs|fase|ph) ?([abcrst123]|l [123])\b|\b[abc] phase|\bpac [rst]\b|\bl [123]\b"
     r"|\b(string|strang|stringa|mppt|mpp|tracker|pdc|dc|ppv) \d+\b"
 )
 TOTAL = r"\btot|\bsum|gesamt|\bplant\b|\bsite\b|anlage"
