@@ -1,4 +1,7 @@
-"""The peer of benchmarks.scale: an agent that only decodes. Arguments: BROKER TOPIC COUNT."""
+"""The peer of benchmarks.scale: an agent that only decodes. Arguments: BROKER TOPIC COUNT.
+
+Prints its messages for each second of processor time.
+"""
 
 import asyncio
 import os
@@ -18,10 +21,10 @@ async def main(broker, topic, count):
         seen = 0
         async for _ in stream:
             if not seen:
-                started = time.monotonic()
+                started = time.process_time()
             seen += 1
             if seen == int(count):
-                print(seen / (time.monotonic() - started), flush=True)
+                print(seen / (time.process_time() - started), flush=True)
                 os._exit(0)
 
     await app.start()

@@ -1,4 +1,4 @@
-"""Kill a worker, then take InfluxDB away: python -m benchmarks.crashes [KILLS [SECONDS]]
+"""Faults strike two workers, then InfluxDB goes: python -m benchmarks.crashes [FAULTS [SECONDS]]
 
 The rows on the topics and in InfluxDB must end up as those of an undisturbed replay.
 """
@@ -10,79 +10,60 @@ import time
 
 from benchmarks.servers import flood, print_table, private_rig
 from pvwatch.agents.wire import outgoing
-from tests.integration.rig import wait_for
+from tests.integration.faults import FAULTS, Faults
+from tests.integration.relay import relayed_kafka
+from tests.integration.rig import KEYS, wait_for
 from tests.integration.story import Story
 
-#: Each kill comes with this many new days of the four plants.
-DAYS_A_KILL = 3
-RECORDS_A_DAY = 4 * 48
+#: Each fault comes with this many new days of the five plants.
+DAYS_A_FAULT = 1.5
 #: Repeats that pile up while InfluxDB is down, about 35 MB of them.
 FLOOD = 150_000
 #: Room for one batch, and what the Kafka client reads ahead.
 GROWTH_LIMIT_MB = 25
 
 
-def kill_repeatedly(rig, fleet, records, kills):
-    chance = random.Random(1)
-    for moment in itertools.islice(
-        itertools.cycle(["random", "refit", "random", "unstored"]), kills
-    ):
-        worker = rig.worker(fleet, "--session-seconds", 2)
-        if moment == "unstored":
-            worker.ready()
-            rig.drain()
-            rig.kill_before_checkpoint(worker, records)
-            continue
-        piece = list(itertools.islice(records, DAYS_A_KILL * RECORDS_A_DAY))
-        if moment == "refit":
-            worker.ready()
-            rig.send(piece)
-            worker.refitting()
-        else:
-            rig.send(piece)
-            # From the moment it joins the group, through recovery, to the end of its work.
-            wait_for(lambda w=worker: "Starting" in w.log(), "the worker to start")
-            time.sleep(chance.uniform(0, 6))
-        worker.kill()
-
-
-def outage(rig, fleet, records, seconds):
-    """Return the worker's growth in MB while it waits for InfluxDB."""
-    worker = rig.worker(fleet).ready()
+def outage(rig, faults, seconds):
+    """Return a worker's growth in MB while it waits for InfluxDB."""
+    workers = faults.share()
     rig.drain()
     rig.influxdb.stop()
-    back = time.monotonic() + seconds
-    piece = list(itertools.islice(records, DAYS_A_KILL * RECORDS_A_DAY))
-    rig.send(piece)
-    wait_for(lambda: worker.health()["status"] == "waiting for InfluxDB", "the worker to say so")
-    before_kb = worker.memory_kb()
-    flood(rig, itertools.islice(itertools.cycle(map(outgoing, piece[-4:])), FLOOD))
-    rig.send(records)
+    back, piece = time.monotonic() + seconds, faults.send()
+    for worker in workers:
+        wait_for(lambda w=worker: w.health()["status"] == "waiting for InfluxDB", "it to say so")
+    before_kb = [worker.memory_kb() for worker in workers]
+    flood(rig, itertools.islice(itertools.cycle(map(outgoing, piece[-5:])), FLOOD))
     time.sleep(max(0, back - time.monotonic()))
-    growth_mb = (worker.memory_kb() - before_kb) / 1000
+    growth_kb = max(worker.memory_kb() - kb for worker, kb in zip(workers, before_kb, strict=True))
     rig.influxdb.start()
-    rig.drain()
-    return growth_mb
+    return growth_kb / 1000
 
 
-def main(kills=50, outage_s=180):
-    with private_rig(partitions=2) as rig:
-        story = Story(rig.folder / "story", days=DAYS_A_KILL * (kills + 4))
-        records = iter(story.records)
-        kill_repeatedly(rig, story.fleet, records, kills)
-        growth_mb = outage(rig, story.fleet, records, outage_s)
-        differences = rig.differences(story.replayed)
-        rows = sum(len(rig.rows(table)) for table in ("daily", "alarms", "advice"))
+def main(count=200, outage_s=180):
+    chosen = list(itertools.islice(itertools.cycle(FAULTS), count))
+    random.Random(1).shuffle(chosen)
+    options, relay = relayed_kafka()
+    with private_rig(partitions=2, **options) as rig:
+        story = Story(rig.folder / "story", days=round(DAYS_A_FAULT * count) + 20)
+        faults = Faults(rig, relay, story, pieces=2 * count + 4)
+        for number, fault in enumerate(chosen, 1):
+            print(number, fault, file=sys.stderr)
+            faults.strike(fault)
+        growth_mb = outage(rig, faults, outage_s)
+        faults.finish()
+        differences = rig.settled_differences(story.replayed)
+        rows = sum(len(rig.rows(table)) for table in KEYS)
     for difference in differences[:5]:
         print(difference, file=sys.stderr)
     print_table(
         [
             (
-                f"Rows that differ from replay's {rows:,}, after {kills} kills and the outage",
+                f"Rows that differ from replay's {rows:,}, after {count} faults and the outage",
                 len(differences),
                 "0",
                 not differences,
             ),
+            ("Writes that a cut held until after the takeover", faults.writes_held, "", None),
             (
                 f"Worker's growth in {outage_s} s without InfluxDB, {FLOOD:,} messages waiting",
                 f"{growth_mb:.1f} MB",

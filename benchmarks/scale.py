@@ -1,16 +1,20 @@
 """One worker, many plants: python -m benchmarks.scale [rate|fleet|years|latency]... [--plants N]
 
-Every plant starts from the state that one simulated plant reached in five weeks, so its model and
-its history have their full size. `fleet` gives the time and the memory of a day.
+Every site starts from the state that one simulated site reached in five weeks, so its models and
+its history have their full size. `fleet` compares N plants with a tenth as many.
 """
 
 import argparse
 import contextlib
 import datetime as dt
+import functools
+import itertools
+import math
 import subprocess
 import sys
 import time
 from collections import namedtuple
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -19,37 +23,34 @@ from msgspec.structs import replace
 from benchmarks.servers import flood, print_table, private_rig
 from pvwatch.agents.queries import read_raw
 from pvwatch.agents.wire import outgoing
-from pvwatch.engine.plant import PlantEngine
+from pvwatch.engine.site import SiteEngine
 from pvwatch.simulation.plant import SimulatedPlant
 from pvwatch.simulation.weather import Weather
+from pvwatch.telemetry.fleet import load_fleet
 from pvwatch.telemetry.records import Reading
 from tests.integration.rig import wait_for
 
 WARM_DAYS = 35
-PLANTS_A_SITE = 20
+PLANTS_A_SITE = 10
 INTERVAL_S = 600
-A_DAY = 86_400 // INTERVAL_S
+A_DAY, AN_HOUR = 86_400 // INTERVAL_S, 3600 // INTERVAL_S
 LATENCY_S = 45
 #: Growth from the first year to the third that still counts as flat.
 FLAT = 1.05
-KEYS = (
-    "timezone",
-    "capacity_kw",
-    "interval_minutes",
-    "latitude",
-    "longitude",
-    "price_per_kwh",
-    "wash_cost",
-)
+KEYS = ("timezone", "capacity_kw", "interval_minutes", "latitude", "longitude")
+KEYS += ("price_per_kwh", "wash_cost")
+
+#: A site's plants, and each one's readings. The last but one is at 02:00, and closes a day.
+Site = namedtuple("Site", "plants readings")
+CLOSING = -2
 
 
-Warmed = namedtuple("Warmed", "plant snapshot day closing")
-
-
-def simulated(days, interval_minutes=10):
+def simulated(days, interval_minutes=10, number=0):
     start = dt.date.today() - dt.timedelta(days + 2)
-    sky = Weather("desert", days=days, seed=1, interval_minutes=interval_minutes, start=start)
-    plant = SimulatedPlant("p0", sky, capacity_kw=100, price_per_kwh=0.12, wash_cost=80)
+    sky = Weather(
+        "desert", days=days, seed=1, interval_minutes=interval_minutes, start=start, site="s0"
+    )
+    plant = SimulatedPlant(f"p{number}", sky, capacity_kw=100, price_per_kwh=0.12, wash_cost=80)
     return plant.plant, [record for record in plant.records() if isinstance(record, Reading)]
 
 
@@ -64,14 +65,28 @@ def moved_to_last_night(plant, readings):
     return plant, [replace(r, time=r.time.replace(tzinfo=zone) + days) for r in readings]
 
 
-def warmed():
-    """Return a plant, its state at 02:00, and its next 24 hours, which end by closing a day."""
-    plant, readings = simulated(WARM_DAYS + 1)
-    plant, readings = moved_to_last_night(plant, readings[: WARM_DAYS * A_DAY + 12])
-    engine = PlantEngine(plant)
-    for reading in readings[:-A_DAY]:
-        engine.apply(reading)
-    return Warmed(plant, engine.snapshot(), readings[-A_DAY:-1], readings[-1])
+@functools.cache
+def site():
+    members = (simulated(WARM_DAYS + 1, number=number) for number in range(PLANTS_A_SITE))
+    moved = [moved_to_last_night(p, readings[: WARM_DAYS * A_DAY + 13]) for p, readings in members]
+    return Site(*zip(*moved, strict=True))
+
+
+@functools.cache
+def warmed(until):
+    """Return the site's engine before the readings with this index, which counts from the end."""
+    plants, readings = site()
+    start = CLOSING - A_DAY + 1
+    if until == start:
+        engine, instants = SiteEngine(plants), slice(until)
+    else:
+        earlier = warmed(start)
+        engine = SiteEngine(plants, earlier.snapshots(), earlier.state())
+        instants = slice(start, until)
+    for instant in zip(*(own[instants] for own in readings), strict=True):
+        for reading in instant:
+            engine.apply(reading)
+    return engine
 
 
 def write_fleet(rig, plant, count):
@@ -82,77 +97,86 @@ def write_fleet(rig, plant, count):
 
 
 @contextlib.contextmanager
-def warm_fleet(warm, count, already=()):
+def warm_fleet(count, until):
     """Yield a rig, and a function that starts its worker with the default settings."""
-    engine = PlantEngine(warm.plant, warm.snapshot)
-    for reading in already:
-        engine.apply(reading)
+    engine = warmed(until)
+    snapshots = list(engine.snapshots().values())
     with private_rig(partitions=8) as rig:
-        fleet = write_fleet(rig, warm.plant, count)
-        rig.seed([f"p{n}" for n in range(count)], engine.snapshot(), dt.datetime.now(dt.UTC))
+        fleet = write_fleet(rig, site().plants[0], count)
+        states = zip(load_fleet(fleet).values(), itertools.cycle(snapshots))
+        rig.seed(states, dt.datetime.now(dt.UTC), engine.newest("p0"), engine.state())
         for setting in ("TICK_SECONDS", "SESSION_SECONDS", "JOBS"):
             del rig.environment[f"PVWATCH_{setting}"]
-        yield rig, lambda: rig.worker(fleet).ready()
+        yield rig, lambda: rig.worker(fleet).ready(timeout_s=1800)
 
 
-def for_fleet(readings, plants):
-    return (outgoing(replace(reading, plant=f"p{n}")) for reading in readings for n in plants)
+def messages(indexes, plants, by_site=False):
+    """Yield readings of the plants with these numbers, keyed by plant as loggers do."""
+    for index, n in itertools.product(indexes, plants):
+        message = outgoing(replace(site().readings[n % PLANTS_A_SITE][index], plant=f"p{n}"))
+        yield replace(message, key=f"s{n // PLANTS_A_SITE}") if by_site else message
+
+
+def applied(worker):
+    health = worker.health()
+    return health["records"] - health["forwarded"]
 
 
 def rate(plants):
-    count, warm = plants // 10, warmed()
-    total = count * len(warm.day)
-    with warm_fleet(warm, count) as (rig, start):
-        flood(rig, for_fleet(warm.day, range(count)))
-        script = Path(__file__).with_name("bare_faust.py")
-        peer = [
-            sys.executable,
-            script,
-            rig.broker.address,
-            rig.broker.topic("telemetry"),
-            str(total),
-        ]
-        bare = float(subprocess.check_output(peer, cwd=rig.folder, stderr=subprocess.DEVNULL))
-        worker, started = start(), time.monotonic()
-        wait_for(lambda: worker.health()["records"] >= total, "the readings", 1200)
-        ours = total / (time.monotonic() - started)
-        assert rig.query("SELECT count(power_w) FROM reading")[0]["count"] == total
-    figure = f"{ours / bare:.2f} ({ours:,.0f} against {bare:,.0f} a second)"
-    yield (
-        f"Rate on {count:,} plants' readings, against a bare agent",
-        figure,
-        "at least 0.4",
-        ours >= 0.4 * bare,
-    )
+    count, day = plants // 10, range(CLOSING - A_DAY + 1, CLOSING)
+    total = count * len(day)
+    for key in ("plant", "site"):
+        with warm_fleet(count, day[0]) as (rig, start):
+            flood(rig, messages(day, range(count), by_site=key == "site"))
+            script, topic = Path(__file__).with_name("bare_faust.py"), rig.broker.topic("telemetry")
+            peer = [sys.executable, script, rig.broker.address, topic, str(total)]
+            bare = float(subprocess.check_output(peer, cwd=rig.folder, stderr=subprocess.DEVNULL))
+            worker = start()
+            done, started_s = applied(worker), worker.processor_s()
+            rig.drain(timeout_s=1200)
+            ours = (total - done) / (worker.processor_s() - started_s)
+            assert rig.query("SELECT count(power_w) FROM reading")[0]["count"] == total
+        yield (
+            f"Readings of {count:,} plants, keyed by {key}, against a bare agent",
+            f"{ours / bare:.2f} ({ours:,.0f} against {bare:,.0f} a processor second)",
+            "at least 0.8",
+            ours >= 0.8 * bare,
+        )
 
 
-def one_day(count):
-    """Return the seconds, peak KB and seconds a refit, for a logger that sleeps at night."""
-    warm = warmed()
-    readings = [*(reading for reading in warm.day if reading.power_w), warm.closing]
-    with warm_fleet(warm, count) as (rig, start):
-        flood(rig, for_fleet(readings, range(count)))
-        worker, started = start(), time.monotonic()
-        rig.drain(timeout_s=3600)
-        seconds, health = time.monotonic() - started, worker.health()
+Night = namedtuple("Night", "loading_s working_s processor_s peak_kb")
+
+
+def one_night(count):
+    """Start a worker on an hour of every plant's readings, the last of which close its day."""
+    hour = range(CLOSING - AN_HOUR + 1, CLOSING + 1)
+    with warm_fleet(count, hour[0]) as (rig, start):
+        flood(rig, messages(hour, range(count)))
+        started, worker = time.monotonic(), start()
+        loaded = time.monotonic()
+        rig.drain(timeout_s=4 * 3600)
+        night = Night(
+            *(loaded - started, time.monotonic() - loaded),
+            *(worker.processor_s(), worker.memory_kb("VmHWM")),
+        )
         fitted = rig.query("SELECT count(failed) FROM refit WHERE nlme_status = 'fitted'")
         assert fitted[0]["count"] == count, fitted
-        return seconds, worker.memory_kb("VmHWM"), health["refit_seconds"] / health["refits"]
+        return night
 
 
 def fleet(plants):
-    (small_s, small_kb, _), (large_s, large_kb, refit_s) = one_day(plants // 10), one_day(plants)
-    figure = f"{large_s / small_s:.1f} ({large_s:.0f} s against {small_s:.0f} s)"
-    yield (
-        f"A day with every refit, {plants:,} plants against {plants // 10:,}",
-        figure,
-        "at most 11",
-        large_s <= 11 * small_s,
-    )
-    each_kb = (large_kb - small_kb) / (plants - plants // 10)
-    figure = f"{each_kb:.0f} KB ({large_kb / 1000:,.0f} MB in all)"
-    yield "Peak memory for each further plant", figure, "at most 250 KB", each_kb <= 250
-    yield "One day's close with its refit", f"{1000 * refit_s:.0f} ms", "", None
+    small, large = one_night(plants // 10), one_night(plants)
+    measure = f"An hour of readings and every close, {plants:,} plants against {plants // 10:,}"
+    for name, (less, more) in {
+        "processor time": (small.processor_s, large.processor_s),
+        "time on the clock": (small.working_s, large.working_s),
+    }.items():
+        figure = f"{more / less:.1f} ({more:.0f} s against {less:.0f} s)"
+        yield f"{measure}: {name}", figure, "at most 12", more <= 12 * less
+    each_kb = (large.peak_kb - small.peak_kb) / (plants - plants // 10)
+    figure = f"{each_kb:.0f} KB ({large.peak_kb / 1000:,.0f} MB in all)"
+    yield "Peak memory for each further plant", figure, "at most 150 KB", each_kb <= 150
+    yield f"A new worker's start on {plants:,} plants", f"{large.loading_s:.0f} s", "", None
 
 
 def years(_plants):
@@ -164,48 +188,72 @@ def years(_plants):
             flood(rig, map(outgoing, part))
             rig.drain(timeout_s=1200)
             memory_kb.append(worker.memory_kb())
-            state_kb.append(max(map(len, list(read_raw(rig.broker, "state"))[-4:])) / 1000)
+            state_kb.append(max(map(len, list(read_raw(rig.broker, "state"))[-12:])) / 1000)
     for name, (first, third) in (("Worker's memory", memory_kb), ("A plant's state", state_kb)):
         figure = f"{third / first:.2f} ({third:,.0f} KB against {first:,.0f} KB)"
         yield f"{name}, third year against first", figure, f"at most {FLAT}", third <= FLAT * first
 
 
-def delays_s(rig, reading, count, per_s):
-    """Send one reading of each of `count` plants at an even rate, and watch for their points."""
+def at(index):
+    return f"time = {int(site().readings[0][index].time.timestamp())}s"
+
+
+def delays_s(rig, index, plants, per_s):
+    """Send a reading of each plant at an even rate, and watch for their points."""
     waiting, delays, sent, started = {}, [], 0, time.monotonic()
     with rig.producer() as send:
-        while len(delays) < count:
+        while len(delays) < len(plants):
             assert time.monotonic() < started + 1200, "points went missing"
-            due = range(sent, min(count, 1 + int((time.monotonic() - started) * per_s)))
-            for message in for_fleet([reading], due):
+            due = plants[sent : 1 + int((time.monotonic() - started) * per_s)]
+            for message in messages([index], due):
                 waiting[message.key] = time.monotonic()
                 send(message.value, key=message.key.encode())
             sent += len(due)
             time.sleep(0.1)
             oldest = " OR ".join(f"plant = '{plant}'" for plant in list(waiting)[:100]) or "false"
-            where = f"time = {int(reading.time.timestamp())}s AND ({oldest})"
-            for row in rig.query(f"SELECT observed_kwh, plant FROM reading WHERE {where}"):
-                delays.append(time.monotonic() - waiting.pop(row["plant"]))
+            query = f"SELECT power_w, plant FROM reading WHERE {at(index)} AND ({oldest})"
+            delays += [time.monotonic() - waiting.pop(row["plant"]) for row in rig.query(query)]
     return delays
 
 
 def latency(plants):
-    warm = warmed()
-    per_s, lit = plants / INTERVAL_S, [reading for reading in warm.day if reading.power_w]
-    count = int(per_s * LATENCY_S)
-    with warm_fleet(warm, plants, already=lit[:-2]) as (rig, start):
-        worker, burst_started = start(), time.monotonic()
-        flood(rig, for_fleet(lit[-2:-1], range(plants)))
-        wait_for(lambda: worker.health()["records"] >= plants, "the burst")
-        burst_s = time.monotonic() - burst_started
-        by_day = np.percentile(delays_s(rig, lit[-1], count, per_s), 99)
-        at_night = np.percentile(delays_s(rig, warm.closing, count, per_s), 99)
-    measure = f"Reading to point at {per_s:.1f} a second, 99th percentile"
-    yield f"{measure}, by day", f"{by_day:.2f} s", "within 5 s", by_day <= 5
-    yield f"{measure}, when each reading brings a refit", f"{at_night:.2f} s", "", None
+    """All plants close their day at one instant. Some more, as in another zone, do not."""
+    per_s = plants / INTERVAL_S
+    probes = PLANTS_A_SITE * math.ceil(per_s * LATENCY_S / 2 / PLANTS_A_SITE)
+    others, closing = range(plants, plants + probes), range(0, plants, max(1, plants // probes))
+    with warm_fleet(plants + probes, CLOSING - 2) as (rig, start):
+        start()
+        flood(rig, messages([CLOSING - 2], range(plants + probes)))
+        rig.drain(timeout_s=1200)
+        flood(rig, messages([CLOSING - 1], range(plants)))
+        rig.drain(timeout_s=1200)
+        started = time.monotonic()
+        flood(rig, messages([CLOSING], range(plants)))
+        sent, count = time.monotonic(), f"SELECT count(power_w) FROM reading WHERE {at(CLOSING)}"
+        with ThreadPoolExecutor() as pool:
+            elsewhere = pool.submit(delays_s, rig, CLOSING - 1, others, per_s / 2)
+            own = pool.submit(delays_s, rig, CLOSING + 1, closing, per_s / 2)
+            wait_for(
+                lambda: sum(row["count"] for row in rig.query(count)) >= 0.99 * plants,
+                *("the closing readings' points", 3600, 0.5),
+            )
+            burst_s = time.monotonic() - sent
+            delays = {"of other sites": elsewhere.result(), "of the closing sites": own.result()}
+        probed_s = time.monotonic() - started
+        rig.drain(timeout_s=3600)
+        closes_s = time.monotonic() - started
+        assert rig.query("SELECT count(coverage) FROM daily")[0]["count"] == plants
+    for whose, values in delays.items():
+        worst = np.percentile(values, 99)
+        measure = f"Reading to point during the closes of {plants:,} plants, 99th percentile"
+        yield f"{measure} of {len(values)} readings {whose}", f"{worst:.1f} s", "5 s", worst <= 5
+    measure = (
+        f"The {plants:,} readings that start those closes at one instant, to 99% of their points"
+    )
+    yield measure, f"{burst_s:.1f} s", "", None
     yield (
-        f"All {plants:,} plants' readings at one instant, to a new worker",
-        f"{burst_s:.1f} s",
+        "Those closes, and the part that was probed",
+        f"{closes_s:.0f} s, {probed_s:.0f} s",
         "",
         None,
     )

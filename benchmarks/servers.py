@@ -14,13 +14,13 @@ from tests.integration.rig import Rig
 
 
 @contextlib.contextmanager
-def private_rig(partitions):
+def private_rig(partitions, **kafka):
     """Yield a Rig on servers of its own, so that no run inherits another's series or segments."""
     # A new topic has no leader for a moment, and aiokafka would report each retry.
     logging.getLogger("aiokafka").setLevel(logging.ERROR)
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pvwatch-")))
-        servers = Kafka(folder / "kafka"), InfluxDB(folder / "influxdb")
+        servers = Kafka(folder / "kafka", **kafka), InfluxDB(folder / "influxdb")
         for server in servers:
             stack.callback(server.stop)
             server.start()

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Builds the wheel, installs it alone outside the checkout, and runs the commands that need its data.
+# Builds the wheel and installs it outside the checkout, without the lock, as a user would. Then runs
+# the commands that need its data, and the main job on real Kafka and InfluxDB.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 uv="$root/.venv/bin/uv"
@@ -10,8 +11,9 @@ cd "$work"
 
 "$uv" build --quiet --wheel --python "$root/.venv/bin/python" --out-dir dist "$root"
 "$uv" venv --quiet --python "$root/.venv/bin/python" env
-"$uv" pip install --quiet --python env/bin/python --constraints "$root/requirements.txt" dist/*.whl
+"$uv" pip install --quiet --python env/bin/python dist/*.whl
 
+env/bin/pvwatch --version
 env/bin/pvwatch demo --out results | tee summary.txt
 grep -q simulated summary.txt
 env/bin/pvwatch grafana export grafana
@@ -36,5 +38,7 @@ else:
     sys.exit("the installed pvwatch did not serve its page")
 assets = re.findall(r'(?:src|href)="/?(static/[^"]+)"', page)
 assert assets and all(direct.open(address + asset).read() for asset in assets)
-print("The wheel works.")
 PYTHON
+
+PVWATCH_TEST_PYTHON="$work/env/bin/python" "$root/.venv/bin/pytest" --quiet "$root/tests/integration/test_main_job.py"
+echo "The wheel works."

@@ -8,7 +8,7 @@ import yaml
 from typer.testing import CliRunner
 
 from pvwatch.cli.main import app
-from pvwatch.engine.results import AlarmKind
+from pvwatch.engine.results import NOTICES, CallOut
 from pvwatch.grafana.documents import dashboard_documents, rule_documents
 from pvwatch.grafana.export import export
 from pvwatch.grafana.settings import Settings
@@ -28,8 +28,18 @@ def test_the_deployed_files_are_current(tmp_path):
     assert contents(tmp_path / "out") == contents(DEPLOYED), "pvwatch grafana export deploy/grafana"
 
 
-def test_every_kind_of_alarm_has_a_rule():
-    assert {rule["uid"] for rule in RULES} >= {f"pvwatch-{kind}" for kind in get_args(AlarmKind)}
+def test_every_call_out_has_a_rule_and_no_notice():
+    uids = {rule["uid"].removeprefix("pvwatch-") for rule in RULES}
+    assert uids >= set(get_args(CallOut))
+    assert not uids & set(NOTICES)
+
+
+def test_every_query_has_a_time_bound():
+    queries = [rule["data"][0]["model"]["query"] for rule in RULES]
+    for board in BOARDS:
+        queries += [target["query"] for panel in board["panels"] for target in panel["targets"]]
+        queries += [each["query"] for each in board.get("templating", {}).get("list", [])]
+    assert [query for query in queries if not re.search(r"\$timeFilter|time > now", query)] == []
 
 
 def test_the_rule_file_has_the_fields_that_grafana_reads():

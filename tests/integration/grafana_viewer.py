@@ -16,7 +16,7 @@ REDUCERS = {"last": lambda values: values[-1], "max": max, "count": len}
 
 
 class Viewer:
-    """Looks at a rig's database as if the time were `now`."""
+    """Looks at a rig's database as if the time were `now`. Open alarms bear the real time."""
 
     def __init__(self, rig, now):
         self.rig, self.now = rig, now
@@ -45,20 +45,21 @@ class Viewer:
         since = self.now - dt.timedelta(seconds=source["relativeTimeRange"]["from"])
         series = defaultdict(list)
         for row in self._query(source["model"]["query"], since):
-            label, _, value = row.values()
-            series[label].append(value)
+            *_, value = row.values()
+            series[row.get("plant") or row["worker"], row.get("slot")].append(value)
         if not series:
             return {"no data"} if rule["noDataState"] == "Alerting" else set()
         assert condition["refId"] == rule["condition"]
         test = condition["model"]["expression"].replace("$", "").replace("&&", "and")
         return {
             label
-            for label, values in series.items()
+            for (label, _), values in series.items()
             if eval(test, {r["refId"]: REDUCERS[r["model"]["reducer"]](values) for r in reducers})
         }
 
     def _query(self, text, since, plant=""):
-        start, end = (f"{round(1000 * time.timestamp())}ms" for time in (since, self.now))
+        shift = dt.datetime.now(dt.UTC) - self.now if "open_alarm" in text else dt.timedelta()
+        start, end = (f"{round(1000 * (t + shift).timestamp())}ms" for t in (since, self.now))
         for variable, value in {
             "$timeFilter": f"time >= {start} and time <= {end}",
             "$__interval": "1m",

@@ -14,6 +14,7 @@ import urllib.request
 import uuid
 from pathlib import Path
 
+import msgspec
 from aiokafka import AIOKafkaProducer
 from kafka import KafkaProducer
 
@@ -21,6 +22,7 @@ from deploy.services.services import HOST, free_port
 from pvwatch.agents import publisher, queries
 from pvwatch.agents.broker import Broker
 from pvwatch.agents.journal import Journal
+from pvwatch.agents.partition import SiteCheckpoint
 from pvwatch.agents.plants import HeldPlant
 from pvwatch.agents.topics import Layout, ensure_topics, partition_for
 from pvwatch.engine.site import site_key
@@ -28,7 +30,6 @@ from pvwatch.sinks.influx import Influx, InfluxError, InfluxSettings
 from pvwatch.sinks.influx_points import BLANK
 from pvwatch.sinks.rows import TABLES, columns
 from pvwatch.telemetry.messages import encode
-from tests.support import pvwatch
 
 KEYS = {
     "daily": ("plant", "date"),
@@ -52,7 +53,7 @@ def wait_for(condition, what, timeout_s=180, pause_s=0.2):
 class Worker:
     """A `pvwatch worker` process, started in an empty folder."""
 
-    def __init__(self, arguments, environment, folder, python=sys.executable):
+    def __init__(self, arguments, environment, folder, python):
         folder.mkdir()
         self.port = free_port()
         self._log = folder.with_suffix(".log")
@@ -81,8 +82,8 @@ class Worker:
     def health(self):
         return json.loads(self.get("/health")[1])
 
-    def ready(self):
-        wait_for(lambda: self.get("/health")[0] == 200, "the worker to start")
+    def ready(self, timeout_s=180):
+        wait_for(lambda: self.get("/health")[0] == 200, "the worker to start", timeout_s)
         return self
 
     def refit_pids(self):
@@ -107,6 +108,14 @@ class Worker:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.partition(f"{measure}:")[2].split()[0])
 
+    def processor_s(self):
+        """Return the processor time of the worker and its refit processes."""
+        stats = (Path(f"/proc/{pid}/stat") for pid in (self.process.pid, *self.refit_pids()))
+        ticks = sum(
+            int(n) for stat in stats for n in stat.read_text().split(") ")[1].split()[11:13]
+        )
+        return ticks / os.sysconf("SC_CLK_TCK")
+
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
         return self.process.wait(60)
@@ -126,6 +135,8 @@ class Rig:
         self.layout = Layout(partitions)
         self.influx = Influx(InfluxSettings(self.influx_url, "v1", self.database))
         self.workers = []
+        #: Whose pvwatch the workers and commands are. The wheel check names another.
+        self.python = os.environ.get("PVWATCH_TEST_PYTHON", sys.executable)
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("PVWATCH_")} | {
             "PVWATCH_BROKER": self.broker.address,
             "PVWATCH_TOPIC_PREFIX": self.broker.prefix,
@@ -139,7 +150,14 @@ class Rig:
         }
 
     def run(self, *arguments, **variables):
-        return pvwatch(*arguments, env=self.environment | variables, timeout=300)
+        return subprocess.run(
+            [self.python, "-m", "pvwatch", *map(str, arguments)],
+            capture_output=True,
+            text=True,
+            timeout=300,
+            env=self.environment | variables,
+            check=False,
+        )
 
     def publish(self, *files, fleet, events=None):
         done = self.run(
@@ -167,10 +185,10 @@ class Rig:
         client.close()
         assert not failures
 
-    def worker(self, fleet, *flags, python=sys.executable, **variables):
+    def worker(self, fleet, *flags, **variables):
         folder = self.folder / f"worker-{len(self.workers)}"
         self.workers.append(
-            Worker(["--fleet", fleet, *flags], self.environment | variables, folder, python)
+            Worker(["--fleet", fleet, *flags], self.environment | variables, folder, self.python)
         )
         return self.workers[-1]
 
@@ -187,21 +205,27 @@ class Rig:
                 worker.process.send_signal(signal.SIGCONT)
         raise AssertionError("each record was stored before the worker could be caught")
 
-    def seed(self, plants, snapshot, heard, newest=None):
-        """Store the same state for each plant, as if a worker had left it."""
+    def seed(self, states, heard, newest=None, site_state=b""):
+        """Store each plant with its snapshot, as if a worker had left it."""
         count = ensure_topics(self.broker, self.layout)
         journals = [Journal() for _ in range(count)]
 
         def writes():
             yield from ((number, journal.claim()) for number, journal in enumerate(journals))
-            for plant in plants:
+            sites = {}
+            for plant, snapshot in states:
                 number = partition_for(site_key(plant), count)
+                sites[site_key(plant)] = number
                 held = HeldPlant(plant.id, number)
                 held.keep(snapshot)
                 held.describe(plant)
                 held.checkpoint.heard, held.checkpoint.newest = heard, newest
                 held.checkpoint.outbox.owed.clear()
                 yield from ((number, journals[number].write(*each)) for each in held.take_changes())
+            own = msgspec.msgpack.encode(SiteCheckpoint(site_state))
+            yield from (
+                (n, journals[n].write(f"site/{key}/state", own)) for key, n in sites.items()
+            )
             yield from ((n, journal.commit(0, count)) for n, journal in enumerate(journals))
 
         # kafka-python takes so long over thousands of states that it lets some expire.
@@ -256,6 +280,12 @@ class Rig:
                     if expected.get(key) != actual.get(key)
                 ]
         return found
+
+    def settled_differences(self, replayed):
+        """As `differences`, once the workers have had time to repair any late write."""
+        with contextlib.suppress(AssertionError):
+            wait_for(lambda: not self.differences(replayed), "the repairs", 90, pause_s=2)
+        return self.differences(replayed)
 
     def close(self):
         for worker in self.workers:

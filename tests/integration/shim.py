@@ -1,4 +1,7 @@
-"""InfluxDB 2's write and bucket endpoints, in front of a real InfluxDB 1."""
+"""InfluxDB 2's write and bucket endpoints, in front of a real InfluxDB 1.
+
+Like version 3, it has no DELETE.
+"""
 
 import contextlib
 import json
@@ -9,6 +12,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 TOKEN, ORG = "s3cret-t0ken", "solar"
+WRITE_ONLY_TOKEN = "wr1te-0nly"
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -18,12 +22,17 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         url, body = urlsplit(self.path), self.rfile.read(int(self.headers["Content-Length"]))
         query = dict(parse_qsl(url.query))
-        if self.headers["Authorization"] != f"Token {TOKEN}":
+        token = self.headers["Authorization"].removeprefix("Token ")
+        if token not in (TOKEN, WRITE_ONLY_TOKEN):
             self._fail(401, "unauthorized access")
+        elif url.path == "/query" and (token == WRITE_ONLY_TOKEN or b"q=DELETE" in body):
+            error = "database not found" if token == WRITE_ONLY_TOKEN else "not implemented: DELETE"
+            self._answer(200, json.dumps({"results": [{"error": error}]}).encode())
         elif url.path == "/query":
             self._answer(*self._forward("/query", query, body))
         elif url.path == "/api/v2/buckets":
-            self._forward("/query", {"q": f"CREATE DATABASE {json.loads(body)['name']}"}, b"")
+            database = self._database(json.loads(body)["name"])
+            self._forward("/query", {"q": f"CREATE DATABASE {database}"}, b"")
             self._answer(201, body)
         elif url.path != "/api/v2/write":
             self._fail(404, "path not found")
@@ -35,10 +44,16 @@ class _Handler(BaseHTTPRequestHandler):
     def _write(self, bucket, precision, body):
         if b"malformed" in body:
             return self._fail(400, "unable to parse")
-        status, answer = self._forward("/write", {"db": bucket, "precision": precision}, body)
+        query = {"db": self._database(bucket), "precision": precision}
+        status, answer = self._forward("/write", query, body)
         if status == 404:
             return self._fail(404, f'bucket "{bucket}" not found')
         return self._answer(422 if b"partial write" in answer else status, answer)
+
+    def _database(self, bucket):
+        """Return the database that shows a bucket. An upgraded server maps only NAME/autogen."""
+        name, _, policy = bucket.partition("/")
+        return name if policy == self.server.mapped_policy else f"{name}_unmapped"
 
     def _forward(self, path, query, body):
         try:
@@ -64,10 +79,10 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextlib.contextmanager
-def influxdb2(target):
+def influxdb2(target, mapped_policy=""):
     """Yield the shim's URL."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.target = target
+        server.target, server.mapped_policy = target, mapped_policy
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()

@@ -13,12 +13,14 @@ from tests.support import pvwatch
 
 
 class Story:
-    """Four plants on one site, in both of two partitions. One is weak, and two have outages."""
+    """Four plants on one site: one is weak, and two have outages. A fifth stands alone.
+
+    Of two partitions, the site has one and the fifth plant the other, as do the ids of two more.
+    """
 
     def __init__(self, folder, days):
-        sky = Weather(
-            "desert", days=days, seed=3, interval_minutes=30, site="mesa", start=dt.date(2022, 3, 1)
-        )
+        sky = {"days": days, "seed": 3, "interval_minutes": 30, "start": dt.date(2022, 3, 1)}
+        mesa, alone = Weather("desert", site="mesa", **sky), Weather("desert", **sky)
         faults = {
             "east": [Fault.outage(day + 10 / 24, hours=3) for day in range(11, days, 9)],
             "north": [Fault.weak(0.1)],
@@ -26,13 +28,12 @@ class Story:
             "west": [],
         }
         prices = {"price_per_kwh": 0.12, "wash_cost": 20}
-        write_folder(
-            [
-                SimulatedPlant(name, sky, capacity_kw=100, faults=faults[name], **prices)
-                for name in faults
-            ],
-            folder,
-        )
+        plants = [
+            SimulatedPlant(name, mesa, capacity_kw=100, faults=faults[name], **prices)
+            for name in faults
+        ]
+        stops = [Fault.outage(day + 9 / 24, hours=30) for day in range(13, days, 11)]
+        write_folder([*plants, SimulatedPlant("farm", alone, faults=stops, **prices)], folder)
         self.fleet, self.replayed = folder / "fleet.toml", folder / "replayed"
         self.telemetry, self.events = folder / "telemetry.csv", folder / "events.csv"
         files = self.telemetry, "--fleet", self.fleet, "--events", self.events

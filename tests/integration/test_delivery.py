@@ -34,7 +34,7 @@ def rig(make_rig, readings):
     for reading in readings("quiet", 1):
         engine.apply(reading)
     heard = dt.datetime.now(dt.UTC) - dt.timedelta(days=2)
-    rig.seed([quiet], engine.snapshots()["quiet"], heard, engine.newest("quiet"))
+    rig.seed([(quiet, engine.snapshots()["quiet"])], heard, engine.newest("quiet"))
     worker = rig.worker(fleet).ready()
     yield rig
     worker.stop()

@@ -1,11 +1,39 @@
 """After each fault, the rows are those of an undisturbed replay."""
 
+import contextlib
 import os
 import signal
 from pathlib import Path
 
+import pytest
+
+from deploy.services.services import Kafka
 from pvwatch.agents.queries import latest_advice
-from tests.integration.rig import wait_for
+from tests.integration.faults import Faults
+from tests.integration.relay import relayed_kafka
+from tests.integration.rig import Rig, wait_for
+
+
+@pytest.fixture
+def relay(relayed):
+    _, relay = relayed
+    yield relay
+    relay.restore()
+
+
+@pytest.fixture
+def rig(relayed, influxdb, tmp_path):
+    with contextlib.closing(Rig(relayed[0], influxdb, tmp_path)) as rig:
+        yield rig
+
+
+@pytest.fixture(scope="module")
+def relayed(start_service):
+    options, relay = relayed_kafka()
+    kafka = start_service(Kafka, **options)
+    yield kafka, relay
+    relay.close()
+    kafka.stop()
 
 
 def is_gone(pid):
@@ -47,28 +75,15 @@ def test_kills_lose_and_repeat_nothing(rig, story):
     assert not any(any(folder.iterdir()) for folder in rig.folder.glob("worker-?"))
 
 
-def test_workers_join_freeze_and_leave_in_mid_stream(rig, story):
-    pieces = iter(story.pieces(5))
-    first = rig.worker(story.fleet)
-    rig.send(next(pieces))
-    first.ready()
-    second = rig.worker(story.fleet)
-    rig.send(next(pieces))
-    wait_for(lambda: second.health().get("partitions") == 1, "the partitions to be shared")
-
-    # The frozen worker wakes with old state, and work in hand that its successor has done.
-    rig.send(next(pieces))
-    first.refitting()
-    first.process.send_signal(signal.SIGSTOP)
-    rig.send(next(pieces))
-    rig.drain()
-    first.process.send_signal(signal.SIGCONT)
-    wait_for(lambda: second.health()["partitions"] == 1, "the frozen worker to join again")
-
-    rig.send(next(pieces))
-    assert second.stop() == 0
-    rig.drain()
-    assert rig.differences(story.replayed) == []
-    assert first.stop(signal.SIGINT) == 0
-    assert "held no messages" not in first.log() + second.log()
-    assert "Traceback" not in first.log() + second.log()
+def test_cuts_freezes_and_stops_lose_and_repeat_nothing(rig, relay, story):
+    chosen = "cut_at_state", "cut_at_rows", "freeze", "cut_at_influxdb", "terminate"
+    faults = Faults(rig, relay, story, pieces=2 * len(chosen) + 1)
+    for fault in chosen:
+        faults.strike(fault)
+    faults.finish()
+    assert faults.writes_held >= 2
+    assert rig.settled_differences(story.replayed) == []
+    running = [worker for worker in rig.workers if worker.process.poll() is None]
+    assert [worker.stop(signal.SIGINT) for worker in running] == [0]
+    log = "".join(worker.log() for worker in rig.workers)
+    assert not any(words in log for words in ("Traceback", "expired unread", "Mending"))

@@ -6,10 +6,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from pvwatch.engine.results import Daily, Refit
+from pvwatch.agents import open_alarms
+from pvwatch.engine.results import CAUSES, Alarm, Daily, Degradation, Losses, Refit
 from pvwatch.engine.site import SiteEngine
 from pvwatch.simulation.folder import write_folder
-from pvwatch.sinks.influx_points import point, result_point
+from pvwatch.sinks.influx_points import BLANK, point, result_point
+from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
 from tests.integration import grafana_fleet
 from tests.integration.grafana_viewer import BOARDS, PANELS, RULES, Viewer
@@ -23,7 +25,7 @@ CULPRITS = {
     "mppt": {"astray"},
     "sensor": {"stuck"},
     "silent": {"quiet"},
-    "daily_error": {"stepped"},
+    "daily_error": set(),
     "wash_due": {"dirty"},
 }
 PLANTS = [each.plant.id for each in grafana_fleet.plants()]
@@ -41,20 +43,26 @@ def seen(make_rig):
     worst, end = map(fleet[0].weather.moment, (grafana_fleet.WORST, grafana_fleet.END))
     records = grafana_fleet.records(fleet)
     before = [record for record in records if record.time <= worst and record.plant != "quiet"]
-    quiet = [fleet[-1].plant]
-    rig.seed(quiet, SiteEngine(quiet).snapshots()["quiet"], heard=wall_clock() - dt.timedelta(2))
+    quiet = fleet[-1].plant
+    rig.seed(
+        [(quiet, SiteEngine([quiet]).snapshots()["quiet"])], heard=wall_clock() - dt.timedelta(2)
+    )
     rig.send([*before, *(Event(plant, worst, "end") for plant in PLANTS if plant != "quiet")])
     with rig.producer() as send:
         send(b"not JSON", key=b"healthy")
     worker = rig.worker(rig.folder / "fleet/fleet.toml").ready()
     rig.drain()
-    wait_for(lambda: rig.query("SELECT open FROM alarm WHERE kind = 'silent'"), "the silence", 60)
+    wait_for(
+        lambda: rig.query("SELECT open FROM open_alarm WHERE kind = 'silent'"), "the silence", 60
+    )
     failed = Refit("weak", worst.date(), {}, "failed", "no convergence", {})
-    rig.influx.write([result_point(failed, fleet[3].plant)])
+    aging = Degradation("healthy", worst.date(), -0.6, -0.9, -0.3, 2.5)
+    rig.influx.write([result_point(failed, fleet[3].plant), result_point(aging, fleet[0].plant)])
 
     then = Viewer(rig, worst)
     seen = SimpleNamespace(rig=rig, worst=worst, records=before)
     seen.daily, seen.alarms, seen.advice = map(rig.rows, ("daily", "alarms", "advice"))
+    seen.losses, seen.washes = rig.rows("losses"), rig.rows("washes")
     seen.firing = {key: then.firing(key) for key in CULPRITS}
     seen.panels = {
         (board, title, plant): then.panel(board, title, plant)
@@ -120,7 +128,33 @@ def table(rows, **columns):
     return [{title: row[column] for title, column in columns.items()} for row in rows]
 
 
+def series(rows, **columns):
+    """Return the rows of a statement for each column."""
+    return [row for title, column in columns.items() for row in table(rows, **{title: column})]
+
+
+LEDGER = {part.title(): f"{part}_kwh" for part in (*CAUSES, "unexplained")}
+ALARM = {"Alarm": "kind", "Lost": "lost_kwh", "What": "detail"}
+WASH = {
+    "Predicted gain": "predicted_gain_pct",
+    "Measured gain": "measured_gain_pct",
+    "Paid back on": "paid_back_on",
+}
+AGING = {"Rate": -0.6, "Low": -0.9, "High": -0.3}
+
+
+def by_cause(rows):
+    return {title: total(rows, column) for title, column in LEDGER.items()}
+
+
+def ratios(days):
+    rated = {"Performance ratio": "rated_kwh", "Corrected ratio": "corrected_rated_kwh"}
+    made = total(days, "compared_kwh")
+    return {t: 100 * made / total(days, c) for t, c in rated.items() if total(days, c)}
+
+
 def plant_panels(seen, plant):
+    losses = [day for day in seen.losses if day["plant"] == plant]
     days = [day for day in seen.daily if day["plant"] == plant]
     alarms = [a for a in seen.alarms if a["plant"] == plant and not a["withdrawn"]]
     marks = [
@@ -131,14 +165,20 @@ def plant_panels(seen, plant):
     interval = {"90% low": "expected_low_kwh", "90% high": "expected_high_kwh"}
     errors = {"Against expected": "error_pct", "Against NLME": "nlme_error_pct"}
     soiling = {"Loss": "soiling_loss_pct", "Low": "soiling_low_pct", "High": "soiling_high_pct"}
+    ratio = {"Performance ratio": "performance_ratio_pct", "Corrected ratio": "corrected_ratio_pct"}
     hours = {"Up": "up_h", "Outage": "outage_h", "Maintenance": "maintenance_h"}
     return {title: [{title: value}] for title, value in totals(days).items() if title != "Lost"} | {
-        "Alarms": table(alarms, Alarm="kind", Lost="lost_kwh", What="detail", Closed="closed"),
-        "Daily energy": table(days, Observed="observed_kwh", Expected="expected_kwh", **interval),
-        "Daily percentage error": table(days, **errors),
-        "Dust, rain and washes": table(days, Dust="mass_gm2", Rain="rain_mm") + marks,
-        "Soiling": table(days, **soiling) + marks,
-        "Hours of daylight": table(days, **hours, **{"No data": "missing_h"}),
+        "Open alarms": table([a for a in alarms if not a["closed"]], **ALARM, Since="opened"),
+        "Closed alarms": table([a for a in alarms if a["closed"]], **ALARM, Closed="closed"),
+        "Daily losses": series(losses, **LEDGER),
+        "Losses by cause": [by_cause(losses)],
+        "Daily energy": series(days, Observed="observed_kwh", Expected="expected_kwh", **interval),
+        "Daily percentage error": series(days, **errors),
+        "Dust, rain and washes": series(days, Dust="mass_gm2", Rain="rain_mm") + marks,
+        "Soiling": series(days, **soiling) + marks,
+        "Performance ratio": series(days, **ratio),
+        "Degradation": [AGING] * (plant == "healthy"),
+        "Hours of daylight": series(days, **hours, **{"No data": "missing_h"}),
     }
 
 
@@ -164,12 +204,25 @@ def fleet_panels(seen):
         ("Cleaning", "Lost to dirt"): whole["Lost to dirt"],
     }
     return {key: [{key[1]: value}] for key, value in figures.items()} | {
-        ("Fleet", "Open alarms"): table(
-            faults, plant="plant", Alarm="kind", Lost="lost_kwh", What="detail"
-        ),
+        ("Fleet", "Open alarms"): table(faults, plant="plant", **ALARM, Since="opened"),
+        ("Fleet", "Notices"): [],
+        ("Fleet", "Losses by cause"): [by_cause(seen.losses)],
+        ("Fleet", "Each plant's losses"): [
+            {"plant": plant} | by_cause(rows)
+            for plant in by_plant
+            if total(rows := [r for r in seen.losses if r["plant"] == plant], "potential_kwh")
+        ],
+        ("Fleet", "Performance ratios"): [
+            {"plant": plant} | ratios(days) for plant, days in by_plant.items() if ratios(days)
+        ],
+        ("Fleet", "Degradation"): [{"plant": "healthy", "Years": 2.5} | AGING],
+        ("Cleaning", "What washes brought"): table(seen.washes, plant="plant", **WASH),
         ("Fleet", "Plants by energy lost"): plants,
         ("Fleet", "Silent plants"): table(
-            [alarm for alarm in alarms if alarm not in faults], plant="plant", What="detail"
+            [alarm for alarm in alarms if alarm not in faults],
+            plant="plant",
+            What="detail",
+            Since="opened",
         ),
         ("Cleaning", "Wash now"): table([newest["dirty"]], **gain),
         ("Cleaning", "Wait"): table([newest["healthy"]], **gain, **{"Wash foreseen": "wash_on"}),
@@ -184,7 +237,8 @@ def fleet_panels(seen):
 def assert_same(shown, expected):
     def tidy(rows):
         known = [
-            {k: v for k, v in sorted(r.items()) if k != "time" and v is not None} for r in rows
+            {k: v for k, v in sorted(r.items()) if k != "time" and v not in (None, "", BLANK)}
+            for r in rows
         ]
         return sorted(filter(None, known), key=lambda row: (list(row), list(row.values())))
 
@@ -254,9 +308,51 @@ def test_a_new_plant_is_ranked_by_its_faults_while_its_dirt_is_unknown(rig):
     assert_same(shown, [{"plant": "healthy", "Lost": 7, "Lost to faults": 7, "Made": 3}])
 
 
+def test_only_an_unexplained_shortfall_on_usable_days_fires_the_daily_rule(rig):
+    def days(plant, **parts):
+        zeros = dict.fromkeys(["unmetered_kwh", *LEDGER.values()], 0.0)
+        row = {"potential_kwh": 100.0, "observed_kwh": 100.0 - sum(parts.values())} | zeros | parts
+        described = Plant(id=plant, timezone="UTC", capacity_kw=20)
+        dates = [dt.date(2022, 5, day) for day in (1, 2, 3)]
+        return [result_point(Losses(plant, date, **row), described) for date in dates]
+
+    rig.influx.write(
+        days("short", unexplained_kwh=6.0)
+        + days("nearly", unexplained_kwh=4.0)
+        + days("faulty", fault_kwh=20.0)
+        + days("curtailed", curtailment_kwh=30.0)
+        + days("gappy", unexplained_kwh=6.0, unmetered_kwh=50.0)
+    )
+    assert Viewer(rig, dt.datetime(2022, 5, 4, 3, tzinfo=dt.UTC)).firing("daily_error") == {"short"}
+
+
+def test_a_value_that_an_amendment_took_back_leaves_its_chart(rig):
+    plant, day = grafana_fleet.plants()[0].plant, dt.date(2022, 5, 1)
+    for row in (Daily("healthy", day, 1.0, expected_kwh=9.0), Daily("healthy", day, 2.0)):
+        rig.influx.write([result_point(row, plant)])
+    viewer = Viewer(rig, dt.datetime(2022, 5, 3, tzinfo=dt.UTC))
+    (shown,) = viewer.panel("Plant", "Daily energy", "healthy")
+    assert shown.keys() == {"time", "Observed"}
+
+
+def test_under_a_days_retention_old_alarms_show_and_only_call_outs_fire(rig):
+    rig.query(f"CREATE DATABASE {rig.database} WITH DURATION 1d")
+    now, alarms = wall_clock(), ()
+    for kind, days in (("sustained_loss", 15), ("sustained_loss", 4), ("snow", 3)):
+        alarm = Alarm("roof", kind, now - dt.timedelta(days), None, float(days), "Why.")
+        alarms = open_alarms.updated(alarms, alarm)
+    assert rig.influx.write(list(open_alarms.points(alarms, {"plant": "roof"}, now))) == []
+    viewer = Viewer(rig, wall_clock())
+    assert {key for key in CULPRITS if viewer.firing(key)} == {"sustained_loss"}
+    assert sorted(row["Lost"] for row in viewer.panel("Fleet", "Open alarms")) == [4, 15]
+    assert [row["Alarm"] for row in viewer.panel("Fleet", "Notices")] == ["snow"]
+    assert viewer.panel("Fleet", "Alarms open")[0]["Alarms open"] == 2
+
+
 def test_the_variable_lists_every_plant(seen):
     (variable,) = BOARDS["Plant"]["templating"]["list"]
-    assert {row["value"] for row in seen.rig.query(variable["query"])} == set(PLANTS)
+    query = variable["query"].replace("$timeFilter", "time > now() - 30d")
+    assert {row["value"] for row in seen.rig.query(query)} == set(PLANTS)
 
 
 @pytest.mark.parametrize("typed", ["x' OR plant != '", "x\\", "x\\' OR 1=1 --", "/.*/", "a\nb"])

@@ -22,6 +22,6 @@ def test_the_first_run_works_as_shown(rig, tmp_path, monkeypatch):
 
 
 def test_the_settings_table_lists_the_options_that_a_worker_has():
-    table = PAGE.partition("## Settings")[2].partition("## Watching")[0]
+    table = PAGE.partition("## Settings")[2].partition("## Rights")[0]
     options = set(re.findall(r"^  (--[a-z-]+)", pvwatch("worker", "--help").stdout, re.MULTILINE))
     assert set(re.findall(r"--[a-z][a-z-]+", table)) == options - {"--fleet", "--help"}

@@ -20,13 +20,14 @@ groups:
     - datasourceUid: pvwatch
       model:
         refId: series
-        query: SELECT sum(open) FROM alarm WHERE kind = 'outage' GROUP BY plant
+        query: SELECT last(open) FROM open_alarm WHERE $timeFilter AND kind = 'outage' GROUP BY plant,
+          slot
         rawQuery: true
         resultFormat: time_series
         alias: $col
       refId: series
       relativeTimeRange:
-        from: 600
+        from: 86400
         to: 0
     - datasourceUid: __expr__
       model:
@@ -63,13 +64,14 @@ groups:
     - datasourceUid: pvwatch
       model:
         refId: series
-        query: SELECT sum(open) FROM alarm WHERE kind = 'underperformance' GROUP BY plant
+        query: SELECT last(open) FROM open_alarm WHERE $timeFilter AND kind = 'underperformance' GROUP
+          BY plant, slot
         rawQuery: true
         resultFormat: time_series
         alias: $col
       refId: series
       relativeTimeRange:
-        from: 600
+        from: 86400
         to: 0
     - datasourceUid: __expr__
       model:
@@ -89,8 +91,8 @@ groups:
     noDataState: OK
     title: Underperformance
     annotations:
-      summary: '{{ $labels.plant }} has made far less than expected for hours. Check for tripped strings,
-        derating or snow.'
+      summary: '{{ $labels.plant }} has made far less than expected for hours. Check for tripped strings
+        or derating.'
       dashboard: '{{ externalURL }}d/pvwatch-plant?var-plant={{ $labels.plant }}'
     labels:
       service: pvwatch
@@ -106,13 +108,14 @@ groups:
     - datasourceUid: pvwatch
       model:
         refId: series
-        query: SELECT sum(open) FROM alarm WHERE kind = 'sustained_loss' GROUP BY plant
+        query: SELECT last(open) FROM open_alarm WHERE $timeFilter AND kind = 'sustained_loss' GROUP BY
+          plant, slot
         rawQuery: true
         resultFormat: time_series
         alias: $col
       refId: series
       relativeTimeRange:
-        from: 600
+        from: 86400
         to: 0
     - datasourceUid: __expr__
       model:
@@ -149,13 +152,14 @@ groups:
     - datasourceUid: pvwatch
       model:
         refId: series
-        query: SELECT sum(open) FROM alarm WHERE kind = 'peer_deficit' GROUP BY plant
+        query: SELECT last(open) FROM open_alarm WHERE $timeFilter AND kind = 'peer_deficit' GROUP BY
+          plant, slot
         rawQuery: true
         resultFormat: time_series
         alias: $col
       refId: series
       relativeTimeRange:
-        from: 600
+        from: 86400
         to: 0
     - datasourceUid: __expr__
       model:
@@ -192,13 +196,13 @@ groups:
     - datasourceUid: pvwatch
       model:
         refId: series
-        query: SELECT sum(open) FROM alarm WHERE kind = 'mppt' GROUP BY plant
+        query: SELECT last(open) FROM open_alarm WHERE $timeFilter AND kind = 'mppt' GROUP BY plant, slot
         rawQuery: true
         resultFormat: time_series
         alias: $col
       refId: series
       relativeTimeRange:
-        from: 600
+        from: 86400
         to: 0
     - datasourceUid: __expr__
       model:
@@ -235,13 +239,14 @@ groups:
     - datasourceUid: pvwatch
       model:
         refId: series
-        query: SELECT sum(open) FROM alarm WHERE kind = 'sensor' GROUP BY plant
+        query: SELECT last(open) FROM open_alarm WHERE $timeFilter AND kind = 'sensor' GROUP BY plant,
+          slot
         rawQuery: true
         resultFormat: time_series
         alias: $col
       refId: series
       relativeTimeRange:
-        from: 600
+        from: 86400
         to: 0
     - datasourceUid: __expr__
       model:
@@ -278,13 +283,14 @@ groups:
     - datasourceUid: pvwatch
       model:
         refId: series
-        query: SELECT sum(open) FROM alarm WHERE kind = 'silent' GROUP BY plant
+        query: SELECT last(open) FROM open_alarm WHERE $timeFilter AND kind = 'silent' GROUP BY plant,
+          slot
         rawQuery: true
         resultFormat: time_series
         alias: $col
       refId: series
       relativeTimeRange:
-        from: 600
+        from: 86400
         to: 0
     - datasourceUid: __expr__
       model:
@@ -321,7 +327,8 @@ groups:
     - datasourceUid: pvwatch
       model:
         refId: series
-        query: SELECT error_pct FROM daily WHERE $timeFilter AND coverage >= 0.8 GROUP BY plant ORDER
+        query: SELECT -100 * unexplained_kwh / (potential_kwh - unmetered_kwh) FROM losses WHERE $timeFilter
+          AND potential_kwh != 0.000000000001 AND unmetered_kwh < 0.2 * potential_kwh GROUP BY plant ORDER
           BY time DESC LIMIT 3
         rawQuery: true
         resultFormat: time_series
@@ -355,8 +362,8 @@ groups:
     noDataState: OK
     title: Short for days running
     annotations:
-      summary: '{{ $labels.plant }} has made over 5% less than expected on each of its last 3 days. See
-        on its dashboard whether an alarm explains it; if none does, inspect the plant.'
+      summary: '{{ $labels.plant }} has made over 5% less than expected on each of its last 3 days, and
+        no known cause explains it. Inspect the plant and its sensors.'
       dashboard: '{{ externalURL }}d/pvwatch-plant?var-plant={{ $labels.plant }}'
     labels:
       service: pvwatch

@@ -62,7 +62,8 @@ class Agents:
             processor.close()
             await asyncio.wait([task], timeout=RELEASE_S)
             task.cancel()
-            await asyncio.wait([task])
+            # The Kafka client can swallow a cancellation. A task that lives on is fenced anyway.
+            await asyncio.wait([task], timeout=1)
 
     async def watch(self) -> None:
         """Fail, and return, if the broker will not have this worker in its group."""

@@ -18,8 +18,8 @@ from pvwatch.sinks.influx_points import plant_tags, point
 MEASURE_S = 5
 #: Plants ticked before the readings get a turn.
 TICKS_AT_ONCE = 200
-#: Open alarms are written again at every tenth tick, and whenever they change.
-REMIND_TICKS = 10
+#: Open alarms are written when they change, and again after the lesser of these ticks and seconds.
+REMIND_TICKS, REMIND_S = 10, 600
 #: Another worker's partition counts as keeping up while it is stored within this long: two of the
 #: longest pauses between checkpoints, and the closes of a night.
 KEEPING_UP_S = 1200
@@ -40,14 +40,18 @@ class Clock:
         self._stopped = False
 
     async def run(self) -> None:
-        ticks, due = 0, 0.0
+        tick_s, due_tick, due_reminder = self._context.tick_s, 0.0, 0.0
         while True:
+            if time.monotonic() >= due_reminder:
+                due_reminder = time.monotonic() + min(REMIND_TICKS * tick_s, REMIND_S)
+                for router in self._routers.values():
+                    for held in router.partition.plants.values():
+                        held.remind |= bool(held.checkpoint.alarms)
             await self._measure()
-            if self._caught_up and time.monotonic() >= due:
-                due = time.monotonic() + self._context.tick_s
-                await self._tick(remind=ticks % REMIND_TICKS == 0)
-                ticks += 1
-            await asyncio.sleep(min(MEASURE_S, self._context.tick_s))
+            if self._caught_up and time.monotonic() >= due_tick:
+                due_tick = time.monotonic() + tick_s
+                await self._tick()
+            await asyncio.sleep(min(MEASURE_S, tick_s))
 
     def stop(self) -> None:
         """Tick no more. A write in progress goes on, since it may hold others' points."""
@@ -71,12 +75,10 @@ class Clock:
         health.lag, health.partitions = unread + self._outputs.waiting, len(routers)
         health.plants = sum(len(s.plants) for r in routers.values() for s in r.sites.values())
 
-    async def _tick(self, *, remind: bool) -> None:
+    async def _tick(self) -> None:
         ticked = 0
         for number, router in self._routers.items():
             for site in list(router.sites.values()):
-                for held in site.members.values() if remind else ():
-                    held.remind |= bool(held.checkpoint.alarms)
                 current = router.sites.get(site.key) is site and not self._stopped
                 if current and number in self._caught_up:
                     self._tick_site(site)

@@ -140,7 +140,7 @@ class Processor:
         pause_s, due, due_taken = shortest_s, 0.0, 0.0
         # Some may come from our own partitions, whose first checkpoint releases them.
         await self._stored_once.wait()
-        while True:
+        while not self._closing.is_set():
             awaited = {id for router in self._routers.values() for id in router.awaited}
             if awaited - sought:
                 pause_s, due = shortest_s, 0.0

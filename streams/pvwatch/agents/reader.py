@@ -32,12 +32,12 @@ class Reader:
                 try:
                     unread = await self._assign(client, self._broker.topic(name), partitions)
                 except BaseException as error:
-                    await client.stop()
+                    await _stop(client)
                     if not (isinstance(error, KafkaError) and is_passing(error)):
                         raise
                     await asyncio.sleep(1)
                 else:
-                    stack.push_async_callback(client.stop)
+                    stack.push_async_callback(_stop, client)
                     break
             while unread := {p: end for p, end in unread.items() if await client.position(p) < end}:
                 for records in (await client.getmany(*unread, timeout_ms=500)).values():
@@ -58,6 +58,11 @@ class Reader:
         parts = [TopicPartition(topic, number) for number in partitions]
         client.assign(parts)
         return dict(await client.end_offsets(parts))
+
+
+async def _stop(client: AIOKafkaConsumer) -> None:
+    """Shielded, since `stop` would swallow a cancellation that was meant for its caller."""
+    await asyncio.shield(client.stop())
 
 
 def is_passing(error: KafkaError) -> bool:

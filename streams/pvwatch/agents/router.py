@@ -97,6 +97,7 @@ class Router:
         for held in (held for held in plants if held.id in self.awaited):
             held.partition, held.changed, held.history_changed = self.partition.number, True, True
             held.checkpoint.status, held.checkpoint.description_crc = "here", 0
+            held.remind = bool(held.checkpoint.alarms)
             held.describe(self._fleet[held.id])
             self.partition.plants[held.id] = held
             self.partition.gone.discard(held.id)

@@ -4,12 +4,15 @@ import asyncio
 import contextlib
 import ctypes
 import datetime as dt
+import gc
 import logging
+import os
 import signal
 import socket
+import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 from pvwatch.agents import health as endpoints
 from pvwatch.agents import logs
@@ -23,7 +26,7 @@ from pvwatch.agents.stepper import Stepper
 from pvwatch.agents.topics import Layout, check_rights, ensure_topics
 from pvwatch.sinks.influx import Influx, InfluxError, InfluxSettings
 from pvwatch.sinks.influx_points import Point, point
-from pvwatch_models.errors import PvwatchError
+from pvwatch_models.errors import InputError, PvwatchError
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +49,12 @@ class WorkerSettings:
     session_s: float
 
 
+class _Ending(NamedTuple):
+    failure: PvwatchError | None
+    #: Whether Faust stopped, and so left the group.
+    left: bool
+
+
 def run(settings: WorkerSettings) -> None:
     """Work until SIGTERM or SIGINT. Servers must answer at the start; later, it waits for them."""
     _share_one_heap()
@@ -64,10 +73,24 @@ def run(settings: WorkerSettings) -> None:
             broker, tick_s = settings.broker, settings.tick_s
             reader = Reader(broker, health)
             context = Context(broker, partitions, reader, influx, fleet, stepper, health, tick_s)
-            await _work(Agents(context, settings.session_s), context, name)
+            ending = await _work(Agents(context, settings.session_s), context, name)
+        if not ending.failure:
+            log.info("Stopped")
+        if not ending.left:
+            _exit_now(ending.failure)
+        if ending.failure:
+            raise ending.failure
 
     asyncio.run(main())
-    log.info("Stopped")
+
+
+def _exit_now(failure: PvwatchError | None) -> NoReturn:
+    """Exit as the command would. Without a broker, Faust's tasks and threads never end."""
+    if failure:
+        print(f"pvwatch: {failure}", file=sys.stderr, flush=True)
+    # Frees the refit processes' semaphores, which would else be reported as leaked.
+    gc.collect()
+    os._exit(0 if failure is None else 2 if isinstance(failure, InputError) else 1)
 
 
 def _share_one_heap() -> None:
@@ -81,7 +104,7 @@ def _share_one_heap() -> None:
         ctypes.CDLL(None).mallopt(m_arena_max, 1)
 
 
-async def _work(agents: Agents, context: Context, name: str) -> None:
+async def _work(agents: Agents, context: Context, name: str) -> _Ending:
     app, stop = agents.app, asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -96,14 +119,16 @@ async def _work(agents: Agents, context: Context, name: str) -> None:
     await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
     failure = running.exception() if running.done() else None
     await agents.release()
-    await asyncio.wait([asyncio.create_task(app.stop())], timeout=LEAVE_S)
+    left, _ = await asyncio.wait([asyncio.create_task(app.stop())], timeout=LEAVE_S)
     failure = agents.failure.result() if agents.failure.done() else failure or app.crash_reason
     failure = agents.explained(failure)
     if isinstance(failure, PvwatchError):
-        raise failure
+        return _Ending(failure, bool(left))
     if agents.failure.done() or not stop.is_set():
         log.error("The worker failed", exc_info=failure)
-        raise PvwatchError(f"The worker failed: {failure!r}. Nothing is lost; start it again.")
+        told = PvwatchError(f"The worker failed: {failure!r}. Nothing is lost; start it again.")
+        return _Ending(told, bool(left))
+    return _Ending(None, bool(left))
 
 
 async def _report(name: str, context: Context) -> None:

@@ -6,12 +6,21 @@ from typing import Literal, Self
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.variants import Dataquery
 
+from pvwatch.sinks.influx_points import BLANK
+
 #: A link can set the variable to anything. Percent-encoding leaves every valid id as it is, and
 #: turns quotes and backslashes into text; Grafana's quoting formats let a backslash through.
 THIS_PLANT = "plant = '${plant:percentencode}'"
 #: A day's rows stand at its start and come after its end, up to 12 hours late. So the newest is at
 #: most 60 hours old, unless the plant has stopped sending.
 NEWEST_ROW_DAYS = 3
+#: Workers write each open alarm every few minutes. It shows for this long after they stop.
+OPEN_ALARM_DAYS = 1
+
+
+def known(field: str) -> str:
+    """Return the condition that an amendment has not taken a number back."""
+    return f"{field} != {BLANK:.12f}"
 
 
 @dataclass

@@ -1,10 +1,10 @@
-"""The three kinds of panel that the dashboards are made of."""
+"""The four kinds of panel that the dashboards are made of."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from grafana_foundation_sdk.builders import common, dashboard, stat, table, timeseries
+from grafana_foundation_sdk.builders import bargauge, common, dashboard, stat, table, timeseries
 from grafana_foundation_sdk.models.common import (
     BigValueGraphMode,
     GraphThresholdsStyleMode,
@@ -12,17 +12,22 @@ from grafana_foundation_sdk.models.common import (
     LegendPlacement,
     StackingMode,
     TooltipDisplayMode,
+    VizOrientation,
 )
 from grafana_foundation_sdk.models.dashboard import (
+    DashboardRangeMapOptions,
     DataTransformerConfig,
     DynamicConfigValue,
+    RangeMap,
     Threshold,
     ThresholdsMode,
+    ValueMappingResult,
 )
 
-from pvwatch.grafana.influxql import InfluxQL
+from pvwatch.grafana.influxql import InfluxQL, known
+from pvwatch.sinks.influx_points import BLANK
 
-Panel = stat.Panel | table.Panel | timeseries.Panel
+Panel = bargauge.Panel | stat.Panel | table.Panel | timeseries.Panel
 
 # Okabe and Ito's colours, which do not rely on red against green.
 BLUE, SKY, TEAL, AMBER, RUST, PINK = (
@@ -38,7 +43,9 @@ KWH, PERCENT, SECONDS, COUNT = "kwatth", "percent", "s", "locale"
 #: Money is in the fleet file's currency, which has no name.
 MONEY = "locale"
 
-_REFS = "ABCDEF"
+_REFS = "ABCDEFGHIJKL"
+#: A blanked value, or a sum of nothing else, shows as unknown.
+_BLANKS = RangeMap(DashboardRangeMapOptions(BLANK / 2, 1000 * BLANK, ValueMappingResult("–")))
 _PLANT_LINK = {
     "title": "Open this plant",
     "url": "/d/pvwatch-plant?var-plant=${__value.raw:percentencode}&${__url_time_range}",
@@ -74,6 +81,11 @@ class Select:
         return f"SELECT {selected} FROM {self.source}"
 
 
+def each_known(columns: Sequence[Column], source: str) -> list[Select]:
+    """Return a statement for each field of amended rows, without the values that were blanked."""
+    return [Select([column], f"{source} AND {known(column.expression)}") for column in columns]
+
+
 def above(limit: float) -> dashboard.ThresholdsConfig:
     """Return thresholds that warn from `limit` up."""
     return _thresholds("text", limit, RUST)
@@ -94,12 +106,34 @@ def figure(
         .unit(column.unit or COUNT)
         .decimals(1 if column.unit else 0)
         .no_value("–" if column.unit else "0")
+        .mappings([_BLANKS])
         .thresholds(warn or _thresholds("text", 0, "text"))
         .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
         .graph_mode(BigValueGraphMode.NONE)
         .span(4)
         .height(4)
     )
+
+
+def bars(title: str, select: Select) -> bargauge.Panel:
+    """Return a bar for each column's one value."""
+    panel = (
+        bargauge.Panel()
+        .title(title)
+        .with_target(InfluxQL(str(select)))
+        .unit(select.columns[0].unit or COUNT)
+        .min(0)
+        .no_value("–")
+        .mappings([_BLANKS])
+        .orientation(VizOrientation.HORIZONTAL)
+        .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+        .span(8)
+        .height(9)
+    )
+    for column in select.columns:
+        color = {"mode": "fixed", "fixedColor": column.color}
+        panel.override_by_name(column.title, _properties({"color": color}))
+    return panel
 
 
 def listing(title: str, *selects: Select, largest_first: str, time: str = "") -> table.Panel:
@@ -118,6 +152,7 @@ def listing(title: str, *selects: Select, largest_first: str, time: str = "") ->
         .with_transformation(DataTransformerConfig(id_val="organize", options=names))
         .sort_by([common.TableSortByFieldState().display_name(largest_first).desc(True)])
         .filterable(True)
+        .mappings([_BLANKS])
         .no_value("–")
         .override_by_name("plant", _properties({"displayName": "Plant", "links": [_PLANT_LINK]}))
         .span(24)
@@ -125,7 +160,7 @@ def listing(title: str, *selects: Select, largest_first: str, time: str = "") ->
     )
     for column in (column for select in selects for column in select.columns):
         if column.unit:
-            narrow = {"unit": column.unit, "decimals": 1, "custom.width": 170}
+            narrow = {"unit": column.unit, "decimals": 1, "custom.minWidth": 110}
             panel.override_by_name(column.title, _properties(narrow))
         elif column.expression in ("detail", "reason", "nlme_note"):
             wide = {"custom.minWidth": 600, "custom.wrapText": True}

@@ -7,8 +7,8 @@ from typing import Literal
 from grafana_foundation_sdk.builders import alerting, expr
 from grafana_foundation_sdk.models.alerting import RelativeTimeRange, Rule
 
-from pvwatch.engine.results import AlarmKind
-from pvwatch.grafana.influxql import NEWEST_ROW_DAYS, InfluxQL
+from pvwatch.engine.results import CallOut
+from pvwatch.grafana.influxql import NEWEST_ROW_DAYS, OPEN_ALARM_DAYS, InfluxQL, known
 from pvwatch.grafana.settings import NAME, STALLED_S, Settings
 
 INTERVAL_S = 60
@@ -20,8 +20,8 @@ _PLANT = "{{ $labels.plant }}"
 
 Severity = Literal["critical", "warning", "info"]
 
-#: For each kind of alarm: its rule's title, its severity, and what follows the plant's id.
-ALARMS: dict[AlarmKind, tuple[str, Severity, str]] = {
+#: For each kind of call-out: its rule's title, its severity, and what follows the plant's id.
+ALARMS: dict[CallOut, tuple[str, Severity, str]] = {
     "outage": (
         "Outage",
         "critical",
@@ -30,7 +30,7 @@ ALARMS: dict[AlarmKind, tuple[str, Severity, str]] = {
     "underperformance": (
         "Underperformance",
         "warning",
-        "has made far less than expected for hours. Check for tripped strings, derating or snow.",
+        "has made far less than expected for hours. Check for tripped strings or derating.",
     ),
     "sustained_loss": (
         "Sustained loss",
@@ -91,22 +91,28 @@ def rules(settings: Settings) -> list[Rule]:
     return [rule.build() for rule in (*for_plants, for_workers.for_val("2m"))]
 
 
-def _alarm(kind: AlarmKind) -> _Alert:
+def _alarm(kind: CallOut) -> _Alert:
     title, severity, advice = ALARMS[kind]
-    # No time filter: an alarm stands at the time it opened, which may be months ago.
-    query = f"SELECT sum(open) FROM alarm WHERE kind = '{kind}' GROUP BY plant"
-    return _Alert(kind, title, severity, f"{_PLANT} {advice}", query)
+    # A slot is one alarm, so a further step down fires while the first is still open.
+    query = (
+        f"SELECT last(open) FROM open_alarm WHERE $timeFilter AND kind = '{kind}'"
+        " GROUP BY plant, slot"
+    )
+    return _Alert(kind, title, severity, f"{_PLANT} {advice}", query, OPEN_ALARM_DAYS * DAY_S)
 
 
 def _shortfall(settings: Settings) -> _Alert:
+    """Only what the ledger cannot explain counts, so no fault pages twice and no notice at all."""
     days, percent = settings.shortfall_days, f"{settings.shortfall_pct:g}"
     return _Alert(
         "daily_error",
         "Short for days running",
         "warning",
-        f"{_PLANT} has made over {percent}% less than expected on each of its last {days} days."
-        " See on its dashboard whether an alarm explains it; if none does, inspect the plant.",
-        f"SELECT error_pct FROM daily WHERE $timeFilter AND coverage >= {USABLE_COVERAGE}"
+        f"{_PLANT} has made over {percent}% less than expected on each of its last {days} days,"
+        " and no known cause explains it. Inspect the plant and its sensors.",
+        "SELECT -100 * unexplained_kwh / (potential_kwh - unmetered_kwh) FROM losses"
+        f" WHERE $timeFilter AND {known('potential_kwh')}"
+        f" AND unmetered_kwh < {1 - USABLE_COVERAGE:g} * potential_kwh"
         f" GROUP BY plant ORDER BY time DESC LIMIT {days}",
         window_s=(days - 1 + NEWEST_ROW_DAYS) * DAY_S,
         reducers={"best": "max", "days": "count"},

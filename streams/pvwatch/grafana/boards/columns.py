@@ -1,6 +1,7 @@
 """Columns that several dashboards show."""
 
-from pvwatch.grafana.influxql import NEWEST_ROW_DAYS
+from pvwatch.engine.results import NOTICES
+from pvwatch.grafana.influxql import NEWEST_ROW_DAYS, OPEN_ALARM_DAYS
 from pvwatch.grafana.panels import KWH, PERCENT, Column
 
 #: A usual guarantee in maintenance contracts.
@@ -19,9 +20,29 @@ ENERGY_AVAILABILITY = Column(
     "100 - 100 * sum(outage_lost_kwh) / (sum(observed_kwh) + sum(outage_lost_kwh))",
     PERCENT,
 )
+RATIO = Column("Performance ratio", "100 * sum(compared_kwh) / sum(rated_kwh)", PERCENT)
+CORRECTED_RATIO = Column(
+    "Corrected ratio", "100 * sum(compared_kwh) / sum(corrected_rated_kwh)", PERCENT
+)
+#: A row comes once a month.
+LAST_DEGRADATION = "degradation WHERE time > now() - 70d"
+A_YEAR = "suffix: %/year"
 
 PLANT = Column("plant", "plant")
 ALARM = [Column("Alarm", "kind"), Column("Lost", "lost_kwh", KWH), Column("What", "detail")]
+SINCE = Column("Since", "opened")
+IS_NOTICE = "({})".format(" OR ".join(f"kind = '{kind}'" for kind in NOTICES))
+IS_CALL_OUT = " AND ".join(f"kind != '{kind}'" for kind in NOTICES)
+
+
+def open_alarms(condition: str) -> str:
+    """Return the alarms that are open now and meet a condition on their tags, as a source."""
+    return (
+        "(SELECT last(open) AS is_open, opened, lost_kwh, detail FROM open_alarm"
+        f" WHERE time > now() - {OPEN_ALARM_DAYS}d AND {condition} GROUP BY plant, kind, slot)"
+        " WHERE is_open = 1"
+    )
+
 
 #: Each plant's newest advice, as a source.
 NEWEST_ADVICE = (

@@ -1,22 +1,31 @@
 """Which plants need attention, why, and what it costs."""
 
+from pvwatch.grafana.boards import ledger
 from pvwatch.grafana.boards.columns import (
+    A_YEAR,
     ALARM,
+    CORRECTED_RATIO,
     ENERGY_AVAILABILITY,
     GOOD_AVAILABILITY_PCT,
+    IS_CALL_OUT,
+    IS_NOTICE,
+    LAST_DEGRADATION,
     LOST_TO_DIRT,
     LOST_TO_FAULTS,
     MADE,
     NEWEST_ADVICE,
     PLANT,
+    RATIO,
+    SINCE,
     SOILING,
     TIME_AVAILABILITY,
     WASHES_DUE,
+    open_alarms,
 )
-from pvwatch.grafana.panels import KWH, Column, Panel, Select, above, below, figure, listing
+from pvwatch.grafana.panels import KWH, Column, Panel, Select, above, bars, below, figure, listing
 
-# An alarm stands at the time it opened, so open ones are sought outside the time range too.
-_SILENT = "alarm WHERE open = 1 AND kind = 'silent'"
+_SILENT = open_alarms("kind = 'silent'")
+_LEDGER = "losses WHERE $timeFilter"
 _DAYS = "daily WHERE $timeFilter"
 _BY_PLANT = f"{_DAYS} GROUP BY plant"
 # Two sources, because adding two fields gives nothing where either is unknown. A statement of its
@@ -30,29 +39,38 @@ _LOST = Select(
 
 def panels() -> list[Panel]:
     parts = [LOST_TO_FAULTS, LOST_TO_DIRT, MADE, SOILING, TIME_AVAILABILITY, ENERGY_AVAILABILITY]
+    call_outs = Select([PLANT, *ALARM, SINCE], open_alarms(f"{IS_CALL_OUT} AND kind != 'silent'"))
+    notices = Select([PLANT, *ALARM, SINCE], open_alarms(IS_NOTICE))
+    silent = Select([PLANT, Column("What", "detail"), SINCE], _SILENT)
+    by_cause = Select(ledger.TOTALS, f"{_LEDGER} GROUP BY plant")
+    ratios = Select([RATIO, CORRECTED_RATIO], f"{_DAYS} AND rated_kwh > 0 GROUP BY plant")
+    rates = [
+        Column("Rate", "last(rate_pct_per_year)", A_YEAR),
+        Column("Low", "low_pct_per_year", A_YEAR),
+        Column("High", "high_pct_per_year", A_YEAR),
+        Column("Years", "years"),
+    ]
+    degradation = Select(rates, f"{LAST_DEGRADATION} GROUP BY plant")
     return [
-        figure(Column("Alarms open", "sum(open)"), "alarm", above(1)),
-        figure(Column("Plants silent", "count(open)"), _SILENT, above(1)),
+        figure(Column("Alarms open", "count(is_open)"), open_alarms(IS_CALL_OUT), above(1)),
+        figure(Column("Plants silent", "count(is_open)"), _SILENT, above(1)),
         figure(WASHES_DUE, NEWEST_ADVICE, above(1)),
         figure(LOST_TO_FAULTS, _DAYS),
         figure(LOST_TO_DIRT, _DAYS),
         figure(TIME_AVAILABILITY, _DAYS, below(GOOD_AVAILABILITY_PCT)),
-        listing(
-            "Open alarms",
-            Select([PLANT, *ALARM], "alarm WHERE open = 1 AND kind != 'silent'"),
-            largest_first="Lost",
-            time="Since",
-        ),
+        listing("Open alarms", call_outs, largest_first="Lost"),
         listing("Plants by energy lost", _LOST, Select(parts, _BY_PLANT), largest_first="Lost")
         .description(
-            "Closed days in the time range. What a peer_deficit or mppt alarm costs stands with"
-            " the alarm. Availability leaves out nights, maintenance and missing data."
+            "Closed days in the time range. Availability leaves out nights, maintenance and"
+            " missing data."
         )
         .height(14),
-        listing(
-            "Silent plants",
-            Select([PLANT, Column("What", "detail")], _SILENT),
-            largest_first="Since",
-            time="Since",
-        ),
+        bars("Losses by cause", Select(ledger.TOTALS, _LEDGER)).description(ledger.ABOUT),
+        listing("Each plant's losses", by_cause, largest_first="Fault").span(16),
+        listing("Performance ratios", ratios, largest_first=RATIO.title).span(12),
+        listing("Degradation", degradation, largest_first="Rate").span(12),
+        listing("Notices", notices, largest_first="Lost")
+        .description("These explain a loss. They send nobody, and no rule fires for them.")
+        .span(12),
+        listing("Silent plants", silent, largest_first="Since").span(12),
     ]

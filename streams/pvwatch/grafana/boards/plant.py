@@ -1,14 +1,20 @@
 """One plant: today, then day by day."""
 
+from pvwatch.grafana.boards import ledger
 from pvwatch.grafana.boards.columns import (
+    A_YEAR,
     ALARM,
+    CORRECTED_RATIO,
     ENERGY_AVAILABILITY,
     GOOD_AVAILABILITY_PCT,
     LOST_TO_DIRT,
     LOST_TO_FAULTS,
     MADE,
+    RATIO,
+    SINCE,
     SOILING,
     TIME_AVAILABILITY,
+    open_alarms,
 )
 from pvwatch.grafana.influxql import THIS_PLANT
 from pvwatch.grafana.panels import (
@@ -25,8 +31,10 @@ from pvwatch.grafana.panels import (
     Panel,
     Select,
     above,
+    bars,
     below,
     chart,
+    each_known,
     figure,
     listing,
     stacked,
@@ -37,6 +45,8 @@ from pvwatch.sinks.standing import DIRTY_PCT
 
 _READINGS = f"reading WHERE {THIS_PLANT} AND $timeFilter"
 _DAYS = f"daily WHERE {THIS_PLANT} AND $timeFilter"
+_LEDGER = f"losses WHERE {THIS_PLANT} AND $timeFilter"
+_MONTHS = f"degradation WHERE {THIS_PLANT} AND $timeFilter"
 
 _ENERGY = [
     Column("Observed", "observed_kwh", color=BLUE),
@@ -63,6 +73,15 @@ _SOILING = [
     Column("Low", "soiling_low_pct", color=GREY, style="dashes"),
     Column("High", "soiling_high_pct", color=GREY, style="dashes"),
 ]
+_RATIOS = [
+    Column(RATIO.title, "performance_ratio_pct", color=BLUE),
+    Column(CORRECTED_RATIO.title, "corrected_ratio_pct", color=AMBER),
+]
+_DEGRADATION = [
+    Column("Rate", "rate_pct_per_year", color=BLUE),
+    Column("Low", "low_pct_per_year", color=GREY, style="dashes"),
+    Column("High", "high_pct_per_year", color=GREY, style="dashes"),
+]
 _HOURS = [
     Column("Up", "up_h", color=BLUE, style="bars"),
     Column("Outage", "outage_h", color=RUST, style="bars"),
@@ -80,8 +99,10 @@ _CLEANINGS = [
 
 
 def panels(settings: Settings) -> list[Panel]:
-    alarms = Select(
-        [*ALARM, Column("Closed", "closed")], f"alarm WHERE {THIS_PLANT} AND withdrawn = 0"
+    still_open = Select([*ALARM, SINCE], open_alarms(THIS_PLANT))
+    closed = Select(
+        [*ALARM, Column("Closed", "closed")],
+        f"alarm WHERE {THIS_PLANT} AND $timeFilter AND open = 0 AND withdrawn = 0",
     )
     return [
         figure(MADE, _DAYS),
@@ -92,13 +113,26 @@ def panels(settings: Settings) -> list[Panel]:
         figure(ENERGY_AVAILABILITY, _DAYS, below(GOOD_AVAILABILITY_PCT)),
         chart("Energy today", KWH, Select(_ENERGY, _READINGS)).time_from("now/d"),
         chart("Power today", "watt", Select(_POWER, _READINGS)).time_from("now/d"),
-        listing("Alarms", alarms, largest_first="Opened", time="Opened").height(7),
-        chart("Daily energy", KWH, Select(_DAILY_ENERGY, _DAYS)),
+        listing("Open alarms", still_open, largest_first="Since").height(5),
+        listing("Closed alarms", closed, largest_first="Opened", time="Opened").height(7),
+        stacked(chart("Daily losses", KWH, *each_known(ledger.BY_DAY, _LEDGER)))
+        .description(ledger.ABOUT)
+        .span(16),
+        bars("Losses by cause", Select(ledger.TOTALS, _LEDGER)),
+        chart("Daily energy", KWH, *each_known(_DAILY_ENERGY, _DAYS)),
         with_limit(
-            chart("Daily percentage error", PERCENT, Select(_ERRORS, _DAYS)),
+            chart("Daily percentage error", PERCENT, *each_known(_ERRORS, _DAYS)),
             -settings.shortfall_pct,
         ).description("100 (observed − predicted) / predicted, over the same intervals."),
-        chart("Dust, rain and washes", "suffix: g/m²", Select(_DUST, _DAYS), *_CLEANINGS).min(0),
-        chart("Soiling", PERCENT, Select(_SOILING, _DAYS), *_CLEANINGS).min(0),
-        stacked(chart("Hours of daylight", "suffix: h", Select(_HOURS, _DAYS))).span(24),
+        chart("Dust, rain and washes", "suffix: g/m²", *each_known(_DUST, _DAYS), *_CLEANINGS).min(
+            0
+        ),
+        chart("Soiling", PERCENT, *each_known(_SOILING, _DAYS), *_CLEANINGS).min(0),
+        chart("Performance ratio", PERCENT, *each_known(_RATIOS, _DAYS)).description(
+            "As in IEC 61724-1, and corrected for the modules' temperature."
+        ),
+        chart("Degradation", A_YEAR, Select(_DEGRADATION, _MONTHS))
+        .description("Estimated each month, once there are two years of data.")
+        .time_from("now-730d"),
+        stacked(chart("Hours of daylight", "suffix: h", *each_known(_HOURS, _DAYS))).span(24),
     ]
