@@ -71,6 +71,13 @@ def test_measured_light_is_told_from_clear_sky_and_a_forecast(desk):
     assert (noon.irradiance_wm2, noon.ghi_wm2) == (900, 800)
 
 
+def test_a_bare_temperature_in_an_inverters_log_is_not_the_airs(desk):
+    noon = propose(desk, export("Pac(W);Vpv1(V);Voltage;Temperature", 8000, 400, 230, 62))[
+        1
+    ]().readings[83]
+    assert (noon.inverter_temp_c, noon.ambient_temp_c, noon.dc_voltage_v) == (62, None, 400)
+
+
 INVERTERS = export("Roof power (kW);Barn power (kW)", 3, 5)
 NUMBERED = export("INV 1 kW;INV 2 kW;Total kW", 3, 5, 8)
 

@@ -12,7 +12,7 @@ from pvwatch_models.reliability import GeneralRepairSystem, MarkovSystem
 DEFAULT_TIMES_IN_REPAIRS = (0, 0.1, 0.25, 0.5, 1, 2, 5)
 
 
-class Moment(Struct, omit_defaults=True):
+class AtTime(Struct, omit_defaults=True):
     time_h: float
     availability: float
     reliability: float | None = None
@@ -28,7 +28,7 @@ class Solution(Struct):
     mttf_h: float | None
     #: The availability gained by halving each subsystem's failure rate, largest first.
     improvements: dict[str, float]
-    over_time: list[Moment]
+    over_time: list[AtTime]
     state_probabilities: dict[str, float]
 
 
@@ -52,7 +52,7 @@ def solve(source: SystemFile, times_h: Sequence[float] | None = None) -> Solutio
         states=len(states),
         mttf_h=system.mttf_h if math.isfinite(system.mttf_h) else None,
         improvements=system.improvements(),
-        over_time=[Moment(*map(float, row)) for row in zip(times, *curves, strict=True)],
+        over_time=[AtTime(*map(float, row)) for row in zip(times, *curves, strict=True)],
         state_probabilities=dict(sorted(states.items(), key=lambda state: -state[1])),
     )
 

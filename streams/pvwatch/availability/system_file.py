@@ -60,7 +60,7 @@ def load_system(path: Path) -> SystemFile:
     parts = [_subsystem(file, ("subsystems", k), table) for k, table in enumerate(tables)]
     if top or any(repair.distribution != "exponential" for _, repair in parts):
         return _general(file, parts, top)
-    with _blame(file, ()):
+    with _error_at(file, ()):
         chain = MarkovSystem(part for part, _ in parts)
     return SystemFile(chain, max(repair.mean_h for _, repair in parts))
 
@@ -74,7 +74,7 @@ def _subsystem(file: TomlFile, keys: Keys, table: object) -> tuple[Subsystem, Re
     if rate is None:
         repair = _part(file, (*keys, "repair"), entry.repair, RepairTime)
         rate = 1 / repair.mean_h
-    with _blame(file, keys, f"in {quoted(entry.name)}, "):
+    with _error_at(file, keys, f"in {quoted(entry.name)}, "):
         part = Subsystem(
             name=entry.name,
             units=entry.units,
@@ -105,7 +105,7 @@ def _general(
         repairs.append(environment.repair)
     if "profit" in top:
         profit = file.convert(("profit",), file.table(("profit",), top["profit"]), Profit)
-    with _blame(file, ()):
+    with _error_at(file, ()):
         components = [
             Component(
                 name=part.name,
@@ -129,12 +129,12 @@ def _part(file: TomlFile, keys: Keys, table: object, kind: type[Part]) -> Part:
     values = asdict(file.convert(keys, file.table(keys, table), defstruct("Table", layout)))
     for key in nested:
         values[key] = _part(file, (*keys, key), values[key], RepairTime)
-    with _blame(file, keys):
+    with _error_at(file, keys):
         return kind(**values)
 
 
 @contextmanager
-def _blame(file: TomlFile, keys: Keys, where: str = "") -> Iterator[None]:
+def _error_at(file: TomlFile, keys: Keys, where: str = "") -> Iterator[None]:
     """Give a model's complaint its line. One about a field starts with that field's name."""
     try:
         yield

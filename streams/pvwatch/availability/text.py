@@ -80,11 +80,11 @@ def fleet_text(plants: Sequence[PlantAvailability]) -> str:
             "Missing h",
             "Lost kWh",
         ],
-        map(_past, plants),
+        map(_history_cells, plants),
     )
     ahead = _table(
         ["Next year", "From", "Failures", "Repair h", "Availability %", "Lost kWh"],
-        map(_ahead, plants),
+        map(_forecast_cells, plants),
     )
     return (
         f"{past}\n\n{ahead}\n\nHours are daylight hours; brackets hold 90% intervals."
@@ -92,7 +92,7 @@ def fleet_text(plants: Sequence[PlantAvailability]) -> str:
     )
 
 
-def _past(plant: PlantAvailability) -> list[Cell]:
+def _history_cells(plant: PlantAvailability) -> list[Cell]:
     shares = (plant.time_availability_pct, plant.energy_availability_pct)
     return [
         plant.plant,
@@ -103,7 +103,7 @@ def _past(plant: PlantAvailability) -> list[Cell]:
     ]
 
 
-def _ahead(plant: PlantAvailability) -> list[Cell]:
+def _forecast_cells(plant: PlantAvailability) -> list[Cell]:
     failures = repair_h = None
     if rate := plant.failure_rate_per_h or plant.outage_rate_per_h:
         yearly = Interval(*(YEAR_DAYLIGHT_H * end for end in astuple(rate)))

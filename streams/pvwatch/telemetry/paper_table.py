@@ -14,7 +14,7 @@ _COLUMNS = ("DIA", "TIME", "IRR", "MA", "PDC")
 _LARGEST = 1e18
 
 
-class Observation(NamedTuple):
+class PaperRow(NamedTuple):
     """One row, in the order that `fit_model` takes its columns."""
 
     day: int
@@ -33,9 +33,9 @@ class _Row(NamedTuple):
     power: float
 
 
-def read_paper_tables(paths: Sequence[Path]) -> list[Observation]:
+def read_paper_tables(paths: Sequence[Path]) -> list[PaperRow]:
     """Return the productive rows of the files, whose days all count as different ones."""
-    observations: list[Observation] = []
+    observations: list[PaperRow] = []
     labels = itertools.count()
     for path in paths:
         found = len(observations)
@@ -47,7 +47,7 @@ def read_paper_tables(paths: Sequence[Path]) -> list[Observation]:
                 # Power before the first light has no logarithm to stand beside, but still counts.
                 if irradiance > 0:
                     logs = map(math.log, (irradiance, power, row.mass))
-                    observations.append(Observation(day, row.time - 1, *logs))
+                    observations.append(PaperRow(day, row.time - 1, *logs))
         if len(observations) == found:
             raise InputError(f"{path}: no row has both IRR and PDC above 0, so nothing to fit.")
     return observations

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 
-from pvwatch.telemetry.exports.layout import Layout, Measure
+from pvwatch.telemetry.exports.layout import Measure, TableLayout
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.quality import SENTINELS, SLEEP_MARKS, Unusable, bounds
 from pvwatch.telemetry.records import MEASUREMENTS, Reading
@@ -23,7 +23,7 @@ Values = list[float | None]
 class Cells:
     """Reads the numbers of one table. `marks` holds each column's decimal mark."""
 
-    def __init__(self, layout: Layout, marks: Mapping[int, str]) -> None:
+    def __init__(self, layout: TableLayout, marks: Mapping[int, str]) -> None:
         rule = layout.rule
         self._layout, self._marks = layout, marks
         self._missing_texts = {str(mark).strip().casefold() for mark in rule.missing}

@@ -10,7 +10,7 @@ from pvwatch.telemetry.exports.cells import SLOTS, Values
 from pvwatch.telemetry.exports.feed import LONGEST_STEP_S, Feed
 from pvwatch.telemetry.exports.layout import Measure
 from pvwatch.telemetry.exports.mapping import FileRule
-from pvwatch.telemetry.exports.stamps import Row
+from pvwatch.telemetry.exports.stamps import StampedRow
 from pvwatch.telemetry.messages import check_version
 from pvwatch.telemetry.quality import Unusable, bounds, checked_event, checked_reading
 from pvwatch.telemetry.records import MEASUREMENTS, Event, Reading, Record, is_modelled
@@ -67,7 +67,7 @@ class Converter:
         self._counters: dict[str, EnergyCounter] = defaultdict(EnergyCounter)
         self._standing: dict[tuple[FileRule, str, str, int], str] = {}
 
-    def record(self, feed: Feed, row: Row) -> tuple[Record, list[str]]:
+    def record(self, feed: Feed, row: StampedRow) -> tuple[Record, list[str]]:
         """Return a row's record and the reasons for the fields set aside, or raise Unusable."""
         layout, cells = feed.layout, row.cells
         if others := layout.others:
@@ -82,7 +82,7 @@ class Converter:
             reading = replace(reading, invalid=invalid)
         return reading, reasons
 
-    def _reading(self, feed: Feed, row: Row) -> tuple[Reading, list[str]]:
+    def _reading(self, feed: Feed, row: StampedRow) -> tuple[Reading, list[str]]:
         layout, cells = feed.layout, row.cells
         if reading := feed.cells.plain_reading(layout.owners[row.owner], row.time, cells):
             return reading, []
@@ -94,7 +94,7 @@ class Converter:
                 self._of_interval(feed, row, measure, values)
         return checked_reading(layout.owners[row.owner], row.time, values, reasons)
 
-    def _with_standing_cells(self, feed: Feed, row: Row) -> list[str]:
+    def _with_standing_cells(self, feed: Feed, row: StampedRow) -> list[str]:
         """Fill each blank cell of a held column, so that the parts of a sum may change apart."""
         cells = list(row.cells)
         for measure in filter(attrgetter("hold"), feed.layout.measures(row.owner)):
@@ -110,7 +110,7 @@ class Converter:
                     self._standing[key] = ""
         return cells
 
-    def _of_interval(self, feed: Feed, row: Row, measure: Measure, values: Values) -> None:
+    def _of_interval(self, feed: Feed, row: StampedRow, measure: Measure, values: Values) -> None:
         """Turn a running total, or an amount gathered in the interval, into its measurement."""
         series, slot = (feed.layout.rule, row.owner), SLOTS[measure.field]
         value = values[slot]
@@ -124,7 +124,9 @@ class Converter:
                 if measure.field == "power_w" and "energy_wh" not in feed.layout.fields:
                     self._keep_energy(feed, row, value, cadence.gap_s, values)
 
-    def _keep_energy(self, feed: Feed, row: Row, wh: float, gap_s: float, values: Values) -> None:
+    def _keep_energy(
+        self, feed: Feed, row: StampedRow, wh: float, gap_s: float, values: Values
+    ) -> None:
         """Send a counter too, and only that where the interval's length is in doubt.
 
         The engine then divides by the length that it takes, so no energy is made or lost.
@@ -137,7 +139,7 @@ class Converter:
             values[SLOTS["power_w"]] = None if doubtful else least_w
 
 
-def _event(feed: Feed, row: Row) -> Event:
+def _event(feed: Feed, row: StampedRow) -> Event:
     columns = feed.layout.others
     texts = {name: row.cells[column].strip() for name, column in columns.items()}
     value = (

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from pvwatch.telemetry.exports.layout import NATIVE, Layout
+from pvwatch.telemetry.exports.layout import NATIVE, TableLayout
 from pvwatch.telemetry.exports.mapping import FileRule, MappingFile, listed
 from pvwatch.telemetry.fleet import Fleet
-from pvwatch.telemetry.tables.archives import Member, members
+from pvwatch.telemetry.tables.archives import InputFile, input_files
 from pvwatch.telemetry.tables.long import widen
 from pvwatch.telemetry.tables.sheet import Sheet
 from pvwatch.telemetry.tables.sheets import sheets
@@ -17,13 +17,13 @@ from pvwatch_models.errors import InputError
 
 def find_layouts(
     path: Path, fleet: Fleet, mapping: MappingFile | None
-) -> tuple[list[Layout], list[str]]:
+) -> tuple[list[TableLayout], list[str]]:
     """Return a layout for each table and entry, and a warning for each table that was skipped.
 
     Beside tables of telemetry, an archive or a workbook may hold notes that have no times.
     """
     layouts, warnings, without_times = [], [], []
-    for file in members(path):
+    for file in input_files(path):
         rules = mapping.rules_for(file, fleet) if mapping else []
         for table, rule in _tables(file, rules or [NATIVE]):
             if not table.header:
@@ -40,18 +40,18 @@ def find_layouts(
     return layouts, [*warnings, *(f"skipped {error}" for error in without_times)]
 
 
-def _layout(table: Table, rule: FileRule, fleet: Fleet) -> Layout:
+def _layout(table: Table, rule: FileRule, fleet: Fleet) -> TableLayout:
     if not rule.name_column or rule.value_column is None:
-        return Layout(table, rule, fleet)
+        return TableLayout(table, rule, fleet)
     owners = [rule.plant_column] if rule.plant_column else [*filter(table.has, ("plant", "site"))]
     keys = [table.column(name) for name in (*listed(rule.time_column), *owners)]
     names = [table.column(name) for name in listed(rule.name_column)]
     wanted = [str(name) for name in rule.named_columns()]
     wide = widen(table, keys, names, table.column(rule.value_column), wanted)
-    return Layout(wide, rule, fleet)
+    return TableLayout(wide, rule, fleet)
 
 
-def _tables(file: Member, rules: list[FileRule]) -> Iterator[tuple[Table, FileRule]]:
+def _tables(file: InputFile, rules: list[FileRule]) -> Iterator[tuple[Table, FileRule]]:
     found = {encoding: sheets(file, encoding) for encoding in {rule.encoding for rule in rules}}
     native = set()
     for rule in rules:
@@ -69,7 +69,7 @@ def _tables(file: Member, rules: list[FileRule]) -> Iterator[tuple[Table, FileRu
                 yield table, NATIVE
 
 
-def _chosen(file: Member, found: list[Sheet], rule: FileRule) -> list[Sheet]:
+def _chosen(file: InputFile, found: list[Sheet], rule: FileRule) -> list[Sheet]:
     if rule.sheet is None:
         return found
     if named := [s for s in found if s.tab is None or name_key(s.tab) == name_key(rule.sheet)]:

@@ -13,9 +13,9 @@ from operator import attrgetter
 import msgspec
 
 from pvwatch.telemetry.exports.cells import Cells
-from pvwatch.telemetry.exports.layout import Layout
+from pvwatch.telemetry.exports.layout import TableLayout
 from pvwatch.telemetry.exports.plausibility import Series
-from pvwatch.telemetry.exports.stamps import Row, Stamps
+from pvwatch.telemetry.exports.stamps import StampedRow, Stamps
 from pvwatch.telemetry.exports.survey import survey
 from pvwatch.telemetry.records import Located, Rejected
 from pvwatch.telemetry.tables.numbers import decimal_marks
@@ -45,7 +45,7 @@ Timed = tuple[float, "Feed", Located]
 class Feed:
     """Raises InputError for a table that would be misread."""
 
-    def __init__(self, layout: Layout, now: dt.datetime) -> None:
+    def __init__(self, layout: TableLayout, now: dt.datetime) -> None:
         self.layout = layout
         self.stamps = Stamps(layout, now)
         self.survey, sample = survey(self.stamps)
@@ -103,7 +103,7 @@ class Feed:
             members[plant.site].add(plant.id)
         return members
 
-    def timeline(self) -> Iterator[tuple[float, "Feed", Row | Rejected | None]]:
+    def timeline(self) -> Iterator[tuple[float, "Feed", StampedRow | Rejected | None]]:
         """Yield the rows by the end of their intervals, each with that time in seconds.
 
         First comes None, so that a merge of many feeds opens each only when its time has come.
@@ -112,7 +112,7 @@ class Feed:
         yield at, self, None
         shifted = self.layout.rule.time_label != "end"
         for row in self.stamps if self.survey.in_order else _sorted(self.stamps):
-            if isinstance(row, Row):
+            if isinstance(row, StampedRow):
                 if shifted:
                     row.at += (shift_s := self.label_shift_s(row.owner))
                     row.time += dt.timedelta(seconds=shift_s)
@@ -134,7 +134,7 @@ class Feed:
         ):
             yield "its rows are hours apart, so most of each day counts as missing."
 
-    def _other_zone(self, sample: dict[str, list[Row]]) -> Iterator[str]:
+    def _other_zone(self, sample: dict[str, list[StampedRow]]) -> Iterator[str]:
         stated = stated_by(self.layout.table).timezone
         if stated and sample and not self.stamps.have_offsets:
             time = next(iter(sample.values()))[0].time
@@ -144,7 +144,7 @@ class Feed:
                     f'Set timezone = "{stated}" in the mapping file.'
                 )
 
-    def _decimal_marks(self, sample: dict[str, list[Row]]) -> dict[int, str]:
+    def _decimal_marks(self, sample: dict[str, list[StampedRow]]) -> dict[int, str]:
         layout = self.layout
         columns = {c for id_ in self.survey.owners for m in layout.measures(id_) for c in m.columns}
         columns |= {column for name, column in layout.others.items() if name == "value"}
@@ -154,10 +154,10 @@ class Feed:
         return decimal_marks(layout.table, sorted(lines.items()), columns)
 
 
-def _sorted(rows: Iterable[Row | Rejected]) -> Iterator[Row | Rejected]:
+def _sorted(rows: Iterable[StampedRow | Rejected]) -> Iterator[StampedRow | Rejected]:
     with ExitStack() as stack:
-        spilled: list[Iterable[Row]] = []
-        run: list[Row] = []
+        spilled: list[Iterable[StampedRow]] = []
+        run: list[StampedRow] = []
         for row in rows:
             if isinstance(row, Rejected):
                 yield row
@@ -167,6 +167,6 @@ def _sorted(rows: Iterable[Row | Rejected]) -> Iterator[Row | Rejected]:
                 file = stack.enter_context(tempfile.TemporaryFile())
                 file.write(msgspec.json.Encoder().encode_lines(sorted(run, key=_AT)))
                 file.seek(0)
-                spilled.append(map(msgspec.json.Decoder(Row).decode, file))
+                spilled.append(map(msgspec.json.Decoder(StampedRow).decode, file))
                 run = []
         yield from heapq.merge(*spilled, sorted(run, key=_AT), key=_AT)

@@ -38,7 +38,7 @@ class Measure(NamedTuple):
     hold: bool
 
 
-class Layout:
+class TableLayout:
     """Raises InputError if the table lacks a column that the entry needs."""
 
     def __init__(self, table: Table, rule: FileRule, fleet: Fleet) -> None:

@@ -13,7 +13,7 @@ from msgspec import Struct
 from pvwatch.telemetry.fleet import Fleet, check_timezone
 from pvwatch.telemetry.quality import PLANT_ONLY
 from pvwatch.telemetry.records import MEASUREMENTS
-from pvwatch.telemetry.tables.archives import Member
+from pvwatch.telemetry.tables.archives import InputFile
 from pvwatch.telemetry.tables.units import UNITS, find_unit
 from pvwatch.telemetry.text import quoted, suggestion
 from pvwatch.telemetry.tomlfile import VERSION, Keys, TomlFile, load_toml
@@ -65,7 +65,7 @@ class FileRule(Struct, frozen=True, eq=False):
         tables = (self.columns, *self.plants.values())
         return [name for rules in tables for rule in rules.values() for name in listed(rule.column)]
 
-    def matches(self, file: Member) -> bool:
+    def matches(self, file: InputFile) -> bool:
         """Tell whether the pattern fits the end of the file's path or its archive's."""
         pattern = self.match.replace("\\", "/").casefold()
         depth = pattern.count("/") + 1
@@ -88,7 +88,7 @@ class MappingFile:
             raise file.error(("files",), "start each entry with a line [[files]].")
         self._rules = [_rule(file, ("files", i), entry) for i, entry in enumerate(entries)]
 
-    def rules_for(self, file: Member, fleet: Fleet) -> list[FileRule]:
+    def rules_for(self, file: InputFile, fleet: Fleet) -> list[FileRule]:
         """Return every entry that matches a file. What they name must be in the fleet."""
         for position, rule in enumerate(self._rules):
             if rule.matches(file):

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from pvwatch.telemetry.exports.cells import Cells
-from pvwatch.telemetry.exports.layout import Layout, Measure
-from pvwatch.telemetry.exports.stamps import Row
+from pvwatch.telemetry.exports.layout import Measure, TableLayout
+from pvwatch.telemetry.exports.stamps import StampedRow
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.quality import MAX_DRAW_SHARE, MAX_POWER_SHARE, Unusable, bounds
 from pvwatch.telemetry.records import LIGHT, MEASUREMENTS
@@ -33,7 +33,7 @@ _SUN_HOURS_WITH_LOCATION = 2.25
 _SUN_HOURS_BY_ZONE = 3.75
 
 
-class Point(NamedTuple):
+class SampledValue(NamedTuple):
     at: float
     value: float
     line: int
@@ -43,7 +43,12 @@ class Series:
     """One plant's sampled measurements, in the units that the mapping claims."""
 
     def __init__(
-        self, layout: Layout, cells: Cells, plant: Plant, rows: Sequence[Row], step_s: float
+        self,
+        layout: TableLayout,
+        cells: Cells,
+        plant: Plant,
+        rows: Sequence[StampedRow],
+        step_s: float,
     ) -> None:
         self._layout, self._plant, self._step_s = layout, plant, step_s
         self._measures = {measure.field: measure for measure in layout.measures(plant.id)}
@@ -85,7 +90,9 @@ class Series:
             f"in the mapping and the fleet file{', and longitude' if located else ''}."
         )
 
-    def _read(self, cells: Cells, measure: Measure, rows: Sequence[Row]) -> Iterator[Point]:
+    def _read(
+        self, cells: Cells, measure: Measure, rows: Sequence[StampedRow]
+    ) -> Iterator[SampledValue]:
         for before, row in zip([*rows[:1], *rows], rows, strict=False):
             try:
                 value = cells.measurement(measure, row.cells)
@@ -94,9 +101,11 @@ class Series:
             if value is not None and abs(value) < 1e30:
                 gap_s = row.at - before.at
                 hours = (gap_s if 0 < gap_s <= 3600 else self._step_s) / 3600
-                yield Point(row.at, value / hours if measure.unit.gathered else value, row.line)
+                yield SampledValue(
+                    row.at, value / hours if measure.unit.gathered else value, row.line
+                )
 
-    def _problem(self, field: str, points: list[Point]) -> str | None:
+    def _problem(self, field: str, points: list[SampledValue]) -> str | None:
         if field == "power_w":
             return self._sign_problem(points) or self._power_problem(field, points)
         if field == "energy_wh":
@@ -111,13 +120,13 @@ class Series:
             return "looks like a running total. Set counter = true in the mapping file."
         return None
 
-    def _sign_problem(self, points: list[Point]) -> str | None:
+    def _sign_problem(self, points: list[SampledValue]) -> str | None:
         if not is_negative([point.value for point in points], 1000 * self._plant.capacity_kw):
             return None
         scale = -self._measures["power_w"].scale
         return f"is negative where it should peak. Set scale = {scale:g} in the mapping file."
 
-    def _power_problem(self, field: str, points: list[Point]) -> str | None:
+    def _power_problem(self, field: str, points: list[SampledValue]) -> str | None:
         capacity_w = 1000 * self._plant.capacity_kw
         values = sorted({point.value for point in points if point.value > 0})
         excessive = sum(value > MAX_POWER_SHARE * capacity_w for value in values)
@@ -143,7 +152,7 @@ class Series:
         cell = round(value / self._measures[field].unit.factor)
         return cell & (cell + 1) == 0 or set(str(cell)) == {"9"}
 
-    def _is_thousandth(self, points: list[Point]) -> bool:
+    def _is_thousandth(self, points: list[SampledValue]) -> bool:
         """Tell whether, in all strong light, power is a thousandth of a sound plant's."""
         light = {p.at: p.value for p in self._points.get("irradiance_wm2", ()) if p.value > 200}
         ratios = [
@@ -151,9 +160,11 @@ class Series:
         ]
         return len(ratios) >= _DISTINCT_VALUES and all(0.3 < ratio < 1.3 for ratio in ratios)
 
-    def _counter_problem(self, points: list[Point]) -> str | None:
+    def _counter_problem(self, points: list[SampledValue]) -> str | None:
         pairs = [(a, b) for a, b in pairwise(points) if 59 < b.at - a.at < 1.5 * self._step_s]
-        rates = [Point(b.at, (b.value - a.value) * 3600 / (b.at - a.at), b.line) for a, b in pairs]
+        rates = [
+            SampledValue(b.at, (b.value - a.value) * 3600 / (b.at - a.at), b.line) for a, b in pairs
+        ]
         rises = sum(rate.value > 0 for rate in rates)
         falls = sum(0 < b.value < a.value for a, b in pairs)
         if falls >= max(2 * _DISTINCT_VALUES, rises / 2):
@@ -163,7 +174,7 @@ class Series:
             )
         return self._power_problem("energy_wh", rates)
 
-    def _temperature_problem(self, field: str, points: list[Point]) -> str | None:
+    def _temperature_problem(self, field: str, points: list[SampledValue]) -> str | None:
         limits = bounds(self._plant.capacity_kw)[MEASUREMENTS.index(field)]
         claimed = self._measures[field].unit
         values = {point.value for point in points}
@@ -177,7 +188,7 @@ class Series:
                 return f"is implausible in {claimed.name}. {_set_unit(unit)}"
         return None
 
-    def _is_faint(self, points: list[Point], full: float, reference: str) -> bool:
+    def _is_faint(self, points: list[SampledValue], full: float, reference: str) -> bool:
         """Tell whether values stay near zero, yet rise and fall with a light that is strong."""
         values = {point.value for point in points if point.value > 0}
         if len(values) < _DISTINCT_VALUES or max(values) > _FAINT_SHARE * full:

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from msgspec import Struct
 
-from pvwatch.telemetry.exports.layout import Layout
+from pvwatch.telemetry.exports.layout import TableLayout
 from pvwatch.telemetry.exports.local_time import LocalClock
 from pvwatch.telemetry.quality import Unusable, check_time, time_range_s
 from pvwatch.telemetry.records import Rejected, with_fixed_offset
@@ -21,7 +21,7 @@ _HOUR_OF_EVENT = {"wash": 12, "maintenance": 0, "acknowledge": 12, "rainforecast
 _END_OF_DAY = 23 + 59 / 60
 
 
-class Row(Struct, array_like=True, gc=False):
+class StampedRow(Struct, array_like=True, gc=False):
     """A row of cells, placed in time."""
 
     #: `time` in seconds since 1970, which is far quicker to compare.
@@ -36,7 +36,7 @@ class Row(Struct, array_like=True, gc=False):
 class Stamps:
     """Reads a table's rows in the order of the file, once it has found how times are spelled."""
 
-    def __init__(self, layout: Layout, now: dt.datetime) -> None:
+    def __init__(self, layout: TableLayout, now: dt.datetime) -> None:
         self.layout, self._now = layout, now
         head = layout.table.head()
         clocks = [cells[layout.time_columns[-1]].strip() for cells in head]
@@ -54,7 +54,7 @@ class Stamps:
         with suppress(Unusable):
             self.have_offsets = bool(texts) and self._parse(texts[0]).tzinfo is not None
 
-    def __iter__(self) -> Iterator[Row | Rejected]:
+    def __iter__(self) -> Iterator[StampedRow | Rejected]:
         layout, table = self.layout, self.layout.table
         clocks: dict[str, LocalClock] = {}
         dated = self.daily or "kind" in layout.others
@@ -71,7 +71,7 @@ class Stamps:
                 iso = read_iso(cells[column]) if is_iso else None
                 if iso and oldest_s <= iso[1] <= newest_s:
                     for owner in owners:
-                        yield Row(iso[1], iso[0], owner, line, cells)
+                        yield StampedRow(iso[1], iso[0], owner, line, cells)
                     continue
                 if (text := self._text(cells)) != previous_text:
                     stamp, previous_text = self._parse(text), text
@@ -80,7 +80,7 @@ class Stamps:
                     time = given if given.tzinfo else self._clock(clocks, owner).place(given)
                     if not oldest_s <= (at := time.timestamp()) <= newest_s:
                         check_time(time, self._now)
-                    yield Row(at, time, owner, line, cells)
+                    yield StampedRow(at, time, owner, line, cells)
             except Unusable as reason:
                 yield Rejected(
                     table.name, line, layout.plant_name(cells), str(reason), table.text(cells)

@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from pvwatch.telemetry.exports.stamps import Row, Stamps
+from pvwatch.telemetry.exports.stamps import StampedRow, Stamps
 from pvwatch.telemetry.records import Rejected
 
 _SAMPLED_PLANTS = 8
@@ -35,12 +35,12 @@ class _Sample:
     """Whole days of a few plants, spread over the table, in bounded memory."""
 
     def __init__(self) -> None:
-        self._days: dict[int, list[Row]] = {}
+        self._days: dict[int, list[StampedRow]] = {}
         self._ranks: dict[float, int] = {}
         self._plants: set[str] = set()
         self._stride, self._size = 1, 0
 
-    def add(self, row: Row) -> None:
+    def add(self, row: StampedRow) -> None:
         if row.owner not in self._plants:
             if len(self._plants) == _SAMPLED_PLANTS:
                 return
@@ -55,15 +55,15 @@ class _Sample:
             self._days = {r: rows for r, rows in self._days.items() if r % self._stride == 0}
             self._size = sum(map(len, self._days.values()))
 
-    def by_plant(self) -> dict[str, list[Row]]:
-        plants: dict[str, dict[float, Row]] = defaultdict(dict)
+    def by_plant(self) -> dict[str, list[StampedRow]]:
+        plants: dict[str, dict[float, StampedRow]] = defaultdict(dict)
         for rows in self._days.values():
             for row in rows:
                 plants[row.owner][row.at] = row
         return {plant: [rows[at] for at in sorted(rows)] for plant, rows in plants.items()}
 
 
-def survey(stamps: Stamps) -> tuple[Survey, dict[str, list[Row]]]:
+def survey(stamps: Stamps) -> tuple[Survey, dict[str, list[StampedRow]]]:
     """Return what a table holds, and a sample of some plants' rows in time order."""
     found, sample = Survey(), _Sample()
     unread: list[Rejected] = []

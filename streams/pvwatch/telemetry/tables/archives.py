@@ -31,7 +31,7 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
 @dataclass(frozen=True)
-class Member:
+class InputFile:
     """A file that can be read any number of times."""
 
     name: str
@@ -54,11 +54,11 @@ class Member:
             return stream.read(size)
 
 
-def members(path: Path) -> list[Member]:
+def input_files(path: Path) -> list[InputFile]:
     """Return the file itself, or what it holds. A workbook counts as one file."""
-    file = Member(str(path), (path.as_posix(),), partial(_open_file, path), path)
+    file = InputFile(str(path), (path.as_posix(),), partial(_open_file, path), path)
     if not path.is_file():  # a pipe can be read only once
-        file = Member(file.name, file.paths, partial(io.BytesIO, _whole(file)))
+        file = InputFile(file.name, file.paths, partial(io.BytesIO, _whole(file)))
     with file.open() as stream:
         size = stream.seek(0, io.SEEK_END)
     return list(_unpack(file, size, 0))
@@ -70,21 +70,21 @@ def _open_file(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
-def _unpack(file: Member, packed: int, depth: int) -> Iterator[Member]:
+def _unpack(file: InputFile, packed: int, depth: int) -> Iterator[InputFile]:
     start = file.start(4)
     if depth > _MAX_DEPTH:
         raise InputError(f"{file.name}: archives over {_MAX_DEPTH} deep. Unpack it first.")
     if start.startswith(b"\x1f\x8b"):
         _measure_gzip(file, packed)
         paths = (*file.paths, file.paths[-1].removesuffix(".gz"))
-        yield from _unpack(Member(file.name, paths, partial(_gunzip, file)), packed, depth + 1)
+        yield from _unpack(InputFile(file.name, paths, partial(_gunzip, file)), packed, depth + 1)
     elif start in (b"PK\x03\x04", b"PK\x05\x06"):
         yield from _unzip(file, packed, depth)
     else:
         yield file
 
 
-def _unzip(file: Member, packed: int, depth: int) -> Iterator[Member]:
+def _unzip(file: InputFile, packed: int, depth: int) -> Iterator[InputFile]:
     with file.open():
         # It stays open for its members: reading its directory anew for each would be quadratic.
         archive = zipfile.ZipFile(file.on_disk or io.BytesIO(_whole(file)))
@@ -101,17 +101,19 @@ def _unzip(file: Member, packed: int, depth: int) -> Iterator[Member]:
         name = PurePosixPath(entry.filename).name.lower()
         if not (entry.is_dir() or name.startswith(".") or name.endswith(_NOT_TABLES)):
             opener = partial(archive.open, entry)
-            inner = Member(f"{file.name}/{entry.filename}", (*file.paths, entry.filename), opener)
+            inner = InputFile(
+                f"{file.name}/{entry.filename}", (*file.paths, entry.filename), opener
+            )
             yield from _unpack(inner, entry.compress_size, depth + 1)
 
 
 @contextmanager
-def _gunzip(file: Member) -> Iterator[IO[bytes]]:
+def _gunzip(file: InputFile) -> Iterator[IO[bytes]]:
     with file.opener() as stream, gzip.open(stream) as inner:
         yield cast(IO[bytes], inner)
 
 
-def _whole(file: Member) -> bytes:
+def _whole(file: InputFile) -> bytes:
     with file.open() as stream:
         content = io.BytesIO()
         while block := stream.read(2**20):
@@ -124,7 +126,7 @@ def _whole(file: Member) -> bytes:
     return content.getvalue()
 
 
-def _measure_gzip(file: Member, packed: int) -> None:
+def _measure_gzip(file: InputFile, packed: int) -> None:
     """Gzip declares no size that can be trusted, so count it."""
     unpacked = 0
     with file.open() as stream, gzip.open(stream) as inner:
@@ -133,7 +135,7 @@ def _measure_gzip(file: Member, packed: int) -> None:
             _check_size(file, unpacked, min(packed, stream.tell()))
 
 
-def _check_size(file: Member, unpacked: int, packed: int) -> None:
+def _check_size(file: InputFile, unpacked: int, packed: int) -> None:
     if unpacked > min(MAX_UNPACKED_BYTES, _HARMLESS_BYTES + MAX_PACKING_RATIO * packed):
         raise InputError(
             f"{file.name}: unpacks past the limit of {MAX_UNPACKED_BYTES >> 30} GiB or "

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from pvwatch.telemetry.messages import TOO_DEEP, check_nesting
 from pvwatch.telemetry.quality import Unusable
-from pvwatch.telemetry.tables.archives import Member
+from pvwatch.telemetry.tables.archives import InputFile
 from pvwatch.telemetry.tables.lines import check_width, flattened
 from pvwatch.telemetry.tables.sheet import Heading, Sheet
 from pvwatch.telemetry.tables.times import is_date_only, is_time, parse_time
@@ -55,7 +55,7 @@ class _Context(NamedTuple):
         return ".".join(self.within(key).path) or key
 
 
-def document_sheet(file: Member, encoding: str) -> Sheet:
+def document_sheet(file: InputFile, encoding: str) -> Sheet:
     """Return the table of a file that holds one JSON document, or several in a row."""
     documents = _parse(file, encoding)
     points = [point for document in documents for point in _points(document, _Context())]
@@ -88,7 +88,7 @@ def holds_series(value: object) -> bool:
     return any(_points(value, _Context()))
 
 
-def _parse(file: Member, encoding: str) -> list[object]:
+def _parse(file: InputFile, encoding: str) -> list[object]:
     with file.open() as stream:
         text = as_text(stream, encoding).read(MAX_DOCUMENT_CHARACTERS + 1)
     if len(text) > MAX_DOCUMENT_CHARACTERS:

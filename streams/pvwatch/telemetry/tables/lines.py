@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from pvwatch.telemetry.messages import KEPT_CHARACTERS, parse_object
 from pvwatch.telemetry.quality import Unusable
-from pvwatch.telemetry.tables.archives import Member
+from pvwatch.telemetry.tables.archives import InputFile
 from pvwatch.telemetry.text import as_text
 from pvwatch_models.errors import InputError
 
@@ -40,12 +40,12 @@ class Malformed(Struct, frozen=True):
 RawRow = tuple[int, list[str] | Malformed]
 
 
-def text_lines(file: Member, encoding: str) -> Iterator[tuple[int, str]]:
+def text_lines(file: InputFile, encoding: str) -> Iterator[tuple[int, str]]:
     """Yield each line that is not blank, with its number and its line break."""
     return _numbered(_blocks(file, encoding))
 
 
-def _blocks(file: Member, encoding: str) -> Iterator[tuple[int, str]]:
+def _blocks(file: InputFile, encoding: str) -> Iterator[tuple[int, str]]:
     """Yield the text in runs of whole lines, each with the number of its first line."""
     with file.open() as stream:
         text, number = as_text(stream, encoding), 1
@@ -81,7 +81,7 @@ def detect_delimiter(lines: list[str]) -> str:
     return best if agreement(best) else ","
 
 
-def delimited_rows(file: Member, encoding: str, delimiter: str) -> Iterator[RawRow]:
+def delimited_rows(file: InputFile, encoding: str, delimiter: str) -> Iterator[RawRow]:
     """Yield the rows of a delimited file."""
     blocks = _blocks(file, encoding)
     recent: deque[list[str]] = deque(maxlen=_ROWS_WITH_DECIMALS)
@@ -118,14 +118,14 @@ def _careful_rows(
             yield number, cells
 
 
-def json_rows(file: Member, encoding: str, keys: list[str]) -> Iterator[RawRow]:
+def json_rows(file: InputFile, encoding: str, keys: list[str]) -> Iterator[RawRow]:
     """Yield a header of `keys`, then each object's values under it."""
     yield 0, keys
     for number, fields in _objects(file, encoding):
         yield number, fields if isinstance(fields, Malformed) else [fields.get(k, "") for k in keys]
 
 
-def json_keys(file: Member, encoding: str) -> list[str]:
+def json_keys(file: InputFile, encoding: str) -> list[str]:
     """Return every key of a JSON Lines file, in the order first met."""
     keys: dict[str, None] = {}
     for number, fields in _objects(file, encoding):
@@ -172,7 +172,7 @@ def _continue_quote(text: str, ahead: deque[tuple[int, str]], delimiter: str) ->
     return None
 
 
-def _objects(file: Member, encoding: str) -> Iterator[tuple[int, dict[str, str] | Malformed]]:
+def _objects(file: InputFile, encoding: str) -> Iterator[tuple[int, dict[str, str] | Malformed]]:
     for number, line in text_lines(file, encoding):
         # An array with one object a line differs only by its brackets and commas.
         if text := line.strip().removeprefix("[").removesuffix("]").removesuffix(","):

@@ -22,7 +22,7 @@ _SPELLINGS = {
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 
 #: A line's number and its cells.
-Sample = Sequence[tuple[int, Sequence[str]]]
+NumberedRows = Sequence[tuple[int, Sequence[str]]]
 
 
 def parse_number(text: str, decimal: str) -> float | None:
@@ -41,7 +41,7 @@ def parse_number(text: str, decimal: str) -> float | None:
     return float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
 
 
-def decimal_marks(table: Table, sample: Sample, columns: Iterable[int]) -> dict[int, str]:
+def decimal_marks(table: Table, sample: NumberedRows, columns: Iterable[int]) -> dict[int, str]:
     """Return each column's decimal mark, by its own numbers or else by the table's."""
     votes = {column: _votes(sample, column) for column in range(len(table.header))}
     overall = sum(votes.values(), Counter())
@@ -54,7 +54,7 @@ def decimal_marks(table: Table, sample: Sample, columns: Iterable[int]) -> dict[
     return marks
 
 
-def doubtful_columns(table: Table, sample: Sample) -> list[int]:
+def doubtful_columns(table: Table, sample: NumberedRows) -> list[int]:
     """Return the columns with numbers such as 1,234, unless some number shows what the mark is."""
     columns = range(len(table.header))
     if any(_votes(sample, column, 1) for column in columns):
@@ -108,7 +108,7 @@ def _possible_marks(text: str) -> list[str]:
     return [mark for mark, spelled in _SPELLINGS.items() if spelled(text)]
 
 
-def _marked(sample: Sample, column: int) -> Iterable[tuple[int, str]]:
+def _marked(sample: NumberedRows, column: int) -> Iterable[tuple[int, str]]:
     return (
         (line, split_unit(text)[0])
         for line, cells in sample
@@ -116,7 +116,7 @@ def _marked(sample: Sample, column: int) -> Iterable[tuple[int, str]]:
     )
 
 
-def _votes(sample: Sample, column: int, enough: int = 25) -> Counter[str]:
+def _votes(sample: NumberedRows, column: int, enough: int = 25) -> Counter[str]:
     votes: Counter[str] = Counter()
     for _, text in _marked(sample, column):
         if len(marks := _possible_marks(_tidy(text))) == 1:
@@ -126,7 +126,7 @@ def _votes(sample: Sample, column: int, enough: int = 25) -> Counter[str]:
     return votes
 
 
-def _unsupported_mark(table: Table, sample: Sample, column: int) -> str:
+def _unsupported_mark(table: Table, sample: NumberedRows, column: int) -> str:
     """With no evidence either way, trust only a point in a file without semicolons."""
     for line, text in _marked(sample, column):
         if len(_possible_marks(_tidy(text))) == 2 and ("," in text or table.sheet.delimiter == ";"):

@@ -13,7 +13,7 @@ from typing import Any
 from pvwatch.telemetry.messages import parse_object
 from pvwatch.telemetry.quality import Unusable
 from pvwatch.telemetry.tables import lines
-from pvwatch.telemetry.tables.archives import Member
+from pvwatch.telemetry.tables.archives import InputFile
 from pvwatch.telemetry.tables.documents import document_sheet, holds_series
 from pvwatch.telemetry.tables.lines import RawRow
 from pvwatch.telemetry.tables.sheet import Sheet
@@ -27,7 +27,7 @@ MAX_PARQUET_CELLS = 2_000_000_000
 _SNIFFED_LINES = 100
 
 
-def sheets(file: Member, encoding: str | None = None) -> list[Sheet]:
+def sheets(file: InputFile, encoding: str | None = None) -> list[Sheet]:
     """Return each sheet of a workbook, or the one that any other file is."""
     start = file.start()
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -48,7 +48,7 @@ def sheets(file: Member, encoding: str | None = None) -> list[Sheet]:
     return [Sheet(file.name, rows, delimiter=delimiter)]
 
 
-def _json_sheet(file: Member, encoding: str) -> Sheet | None:
+def _json_sheet(file: InputFile, encoding: str) -> Sheet | None:
     """Return the sheet of JSON Lines or of a JSON document, or None for any other text."""
     with file.open() as stream:
         text = as_text(stream, encoding).read(lines.MAX_LINE_CHARACTERS).lstrip("\ufeff")
@@ -77,7 +77,7 @@ def _is_record(line: str) -> bool:
     return False
 
 
-def _workbook(file: Member) -> list[Sheet]:
+def _workbook(file: InputFile) -> list[Sheet]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     _check_dimensions(file)
@@ -98,7 +98,7 @@ def _workbook(file: Member) -> list[Sheet]:
     ]
 
 
-def _check_dimensions(file: Member) -> None:
+def _check_dimensions(file: InputFile) -> None:
     """Calamine fills the whole rectangle, so one stray cell in a far corner would take all RAM."""
     if file.start(2) != b"PK":
         return
@@ -120,7 +120,7 @@ def _workbook_rows(grid: Any) -> Iterator[RawRow]:
         yield number, [_text(value) for value in values]
 
 
-def _parquet_rows(file: Member) -> Iterator[RawRow]:
+def _parquet_rows(file: InputFile) -> Iterator[RawRow]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 

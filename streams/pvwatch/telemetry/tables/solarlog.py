@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice, pairwise
 
 from pvwatch.telemetry.messages import KEPT_CHARACTERS
-from pvwatch.telemetry.tables.archives import Member
+from pvwatch.telemetry.tables.archives import InputFile
 from pvwatch.telemetry.tables.lines import Malformed, RawRow, check_width, text_lines
 from pvwatch.telemetry.tables.sheet import Heading, Sheet
 
@@ -25,7 +25,7 @@ def is_solarlog(first_lines: Sequence[str]) -> bool:
     return any(map(_RECORD, first_lines[:5]))
 
 
-def solarlog_sheet(file: Member, encoding: str) -> Sheet:
+def solarlog_sheet(file: InputFile, encoding: str) -> Sheet:
     """Return a sheet with a column for each value of each device."""
     lines = islice(text_lines(file, encoding), _SAMPLED_LINES)
     records = [blocks for _, line in lines if (blocks := _blocks(line))]
@@ -72,7 +72,7 @@ def _third_counts_up(sample: list[tuple[str, list[str]]]) -> bool:
     return max(values, default=0) > 60 or not any(b < a for a, b in pairwise(values))
 
 
-def _rows(file: Member, encoding: str, shape: list[int]) -> Iterator[RawRow]:
+def _rows(file: InputFile, encoding: str, shape: list[int]) -> Iterator[RawRow]:
     for number, line in text_lines(file, encoding):
         blocks = _blocks(line)
         if list(map(len, blocks)) == shape:

@@ -6,7 +6,7 @@ from itertools import islice, pairwise, takewhile
 from pathlib import Path
 
 from pvwatch.telemetry.messages import KEPT_CHARACTERS
-from pvwatch.telemetry.tables.archives import members
+from pvwatch.telemetry.tables.archives import input_files
 from pvwatch.telemetry.tables.lines import Malformed, RawRow, check_width
 from pvwatch.telemetry.tables.sheet import Sheet
 from pvwatch.telemetry.tables.sheets import sheets
@@ -161,7 +161,7 @@ class Table:
 
 def open_tables(path: Path, expected: Collection[str] = ()) -> list[Table]:
     """Return the tables of a file: one, unless it is an archive or a workbook."""
-    return [Table(sheet, expected) for file in members(path) for sheet in sheets(file)]
+    return [Table(sheet, expected) for file in input_files(path) for sheet in sheets(file)]
 
 
 def _surely_data(cells: list[str]) -> bool:

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from pvwatch.telemetry.exports.mapping import FileRule
 from pvwatch.telemetry.exports.proposal.draft import Draft
-from pvwatch.telemetry.exports.proposal.entry import Entry, Setting
+from pvwatch.telemetry.exports.proposal.entry import ProposedEntry, Setting
 from pvwatch.telemetry.exports.proposal.fleet import fleet_lines, stated_timezone
 from pvwatch.telemetry.exports.proposal.names import DATE_IN_NAME
-from pvwatch.telemetry.exports.proposal.owners import settle_owners
-from pvwatch.telemetry.exports.proposal.sample import Sample
+from pvwatch.telemetry.exports.proposal.owners import assign_owners
+from pvwatch.telemetry.exports.proposal.sample import TableSample
 from pvwatch.telemetry.fleet import Fleet, timezone_problem
-from pvwatch.telemetry.tables.archives import Member, members
+from pvwatch.telemetry.tables.archives import InputFile, input_files
 from pvwatch.telemetry.tables.sheets import sheets
 from pvwatch.telemetry.tables.table import Table
 from pvwatch.telemetry.vendors import stated_by
@@ -30,7 +30,7 @@ _SAMPLED_FILES = 40
 
 class _Found(NamedTuple):
     path: Path
-    file: Member
+    file: InputFile
     #: What a pattern for it is made from: its own name, or its archive's if it is alone in it.
     name: str
     table: Table
@@ -49,7 +49,7 @@ class Proposal:
         for pattern, series in _series(found):
             first = series[0]
             spread = series[:: -(-len(series) // _SAMPLED_FILES)]
-            sample = Sample([each.table for each in spread])
+            sample = TableSample([each.table for each in spread])
             if sample.by_plant:
                 sheet = [Setting("sheet", first.sheet)] if first.sheet else []
                 first_lines.append([Setting("match", pattern), *sheet])
@@ -60,7 +60,7 @@ class Proposal:
                 f"{lacking[0]}: found no table with a column of times and rows under its header. "
                 "Check the file, or write its mapping by hand."
             )
-        settle_owners(self._drafts, fleet)
+        assign_owners(self._drafts, fleet)
         for lines, draft in zip(first_lines, self._drafts, strict=True):
             draft.entry.settings[:0] = [*lines, *(draft.owner or ())]
         #: The plants' time zone, if a file states it.
@@ -88,7 +88,7 @@ class Proposal:
         unsure = any(draft.size_in_doubt for draft in self._drafts)
         return ["timezone"] * (not timezone) + ["capacity_kw"] * unsure
 
-    def _entries(self, native_too: bool) -> list[Entry]:
+    def _entries(self, native_too: bool) -> list[ProposedEntry]:
         return [draft.entry for draft in self._drafts if native_too or not draft.sample.is_native]
 
 
@@ -98,7 +98,7 @@ def propose_mapping(path: Path, fleet: Fleet) -> str:
 
 
 def _tables(path: Path) -> Iterator[_Found]:
-    files = members(path)
+    files = input_files(path)
     for file in files:
         name = PurePosixPath(file.paths[-1]).name if len(files) > 1 else path.name
         tables = [Table(sheet) for sheet in sheets(file)]

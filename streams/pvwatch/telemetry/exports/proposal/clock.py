@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from pvwatch.telemetry.exports.proposal.column import Column
 from pvwatch.telemetry.exports.proposal.entry import Setting
-from pvwatch.telemetry.exports.proposal.sample import Sample
+from pvwatch.telemetry.exports.proposal.sample import TableSample
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.zones import fixed_zone_name
 
@@ -18,7 +18,9 @@ _FAR_NOON_HOURS = 3
 _ZONE_IN_HEADER = re.compile(r"(?<![a-z])(?:utc|gmt) ?(?:([-+])(\d\d?)(?::?(\d\d))?)?").search
 
 
-def clock_settings(sample: Sample, light: Column | None, plant: Plant | None) -> Iterator[Setting]:
+def clock_settings(
+    sample: TableSample, light: Column | None, plant: Plant | None
+) -> Iterator[Setting]:
     """Yield `time_format`, `time_label` and `timezone`, where the table needs them."""
     table, time, vendor = sample.table, sample.time, sample.vendor
     if time is None:

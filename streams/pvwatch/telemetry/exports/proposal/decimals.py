@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from pvwatch.telemetry.exports.proposal.entry import Setting
-from pvwatch.telemetry.exports.proposal.sample import Sample
+from pvwatch.telemetry.exports.proposal.sample import TableSample
 from pvwatch.telemetry.tables.numbers import decimal_marks, doubtful_columns
 from pvwatch_models.errors import InputError
 
@@ -15,8 +15,8 @@ _ROWS_SEARCHED = 20_000
 _NEIGHBOURS_WITHIN = 4
 
 
-def settle_decimals(
-    sample: Sample, fits_capacity: Callable[[Sequence[str]], bool]
+def choose_decimal_marks(
+    sample: TableSample, fits_capacity: Callable[[Sequence[str]], bool]
 ) -> tuple[list[str], list[Setting]]:
     """Return each column's decimal mark, and the mapping's line if the table needs one.
 
@@ -46,7 +46,7 @@ def settle_decimals(
     return ["."] * width, [Setting("decimal", "?", doubt=doubt, active=False)]
 
 
-def _by_neighbours(sample: Sample, doubtful: Sequence[int]) -> list[str]:
+def _by_neighbours(sample: TableSample, doubtful: Sequence[int]) -> list[str]:
     """Return the mark that makes 1,129 follow on from the 974 before it."""
     votes: Counter[str] = Counter()
     for mark in _MARKS:

@@ -9,9 +9,9 @@ from pvwatch.telemetry.exports.feed import DAILY_TABLE
 from pvwatch.telemetry.exports.proposal import names, production
 from pvwatch.telemetry.exports.proposal.clock import clock_settings
 from pvwatch.telemetry.exports.proposal.column import Column, ColumnGuess
-from pvwatch.telemetry.exports.proposal.decimals import settle_decimals
-from pvwatch.telemetry.exports.proposal.entry import Entry, Setting, column_names
-from pvwatch.telemetry.exports.proposal.sample import Sample
+from pvwatch.telemetry.exports.proposal.decimals import choose_decimal_marks
+from pvwatch.telemetry.exports.proposal.entry import ProposedEntry, Setting, column_names
+from pvwatch.telemetry.exports.proposal.sample import TableSample
 from pvwatch.telemetry.exports.proposal.weather import guess_weather
 from pvwatch.telemetry.fleet import Fleet
 from pvwatch.telemetry.records import LIGHT, MEASUREMENTS
@@ -29,9 +29,9 @@ _AMOUNTS = ("rain_mm", "snowfall_cm")
 class Draft:
     """Works out an entry. Whose a table of one plant is, is left to the caller, who sees all."""
 
-    def __init__(self, sample: Sample, file_name: str, fleet: Fleet) -> None:
+    def __init__(self, sample: TableSample, file_name: str, fleet: Fleet) -> None:
         self.sample, self.file_name, self._fleet = sample, file_name, fleet
-        self.entry = entry = Entry(sample.table)
+        self.entry = entry = ProposedEntry(sample.table)
         #: The plant of the fleet that the whole table must be about.
         self.plant = next(iter(fleet)) if len(fleet) == 1 else names.match_plant(file_name, fleet)
         #: The output's highest power for each plant; under "" for a table that names none.
@@ -40,7 +40,7 @@ class Draft:
         #: The lines that say whose the rows are. Empty while that is still to be settled.
         self.owner: list[Setting] | None = None
         self._ids = self._read_plant_column()
-        self._marks, decimal = settle_decimals(sample, self._fits_capacity)
+        self._marks, decimal = choose_decimal_marks(sample, self._fits_capacity)
         columns = sample.columns(self._marks)
         if sample.is_native:
             self._keep_own_names(columns)

@@ -29,7 +29,7 @@ class Setting:
 
 
 @dataclass
-class Entry:
+class ProposedEntry:
     """How to read one table, and others of the same layout."""
 
     table: Table

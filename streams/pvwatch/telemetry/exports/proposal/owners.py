@@ -15,7 +15,7 @@ _NEAR_DEG = 0.25
 _FROM_NAME = "from the file's name; it must be an id in the fleet file"
 
 
-def settle_owners(drafts: Sequence[Draft], fleet: Fleet) -> None:
+def assign_owners(drafts: Sequence[Draft], fleet: Fleet) -> None:
     """Give an owner to each draft that lacks one."""
     placed: list[Draft] = []
     for draft in drafts:

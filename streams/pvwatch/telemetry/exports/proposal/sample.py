@@ -30,7 +30,7 @@ _NO_PART_OF_A_NAME = re.compile(
 ).fullmatch
 
 
-class Sample:
+class TableSample:
     """Rows of tables with one header. `time` is None if no column holds times."""
 
     def __init__(self, tables: Sequence[Table]) -> None:

@@ -30,6 +30,7 @@ def guess_weather(columns: Sequence[Column], vendor: Vendor, preamble: str) -> l
     for field in words.WEATHER if vendor.guess_others else ():
         if field not in guesses and (guess := _best(field, free)):
             guesses[field] = guess
+    _move_cabinet_temperature(guesses)
     _sum_size_classes(guesses, columns)
     for guess in guesses.values():
         first = guess.columns[0]
@@ -82,6 +83,15 @@ def _best(field: str, columns: Sequence[Column]) -> ColumnGuess | None:
     best = max(fitting, key=merit)
     others = [quoted(column.header) for column in fitting if column is not best]
     return ColumnGuess(field, [best], notes=[f"or {', '.join(others[:4])}"] if others else [])
+
+
+def _move_cabinet_temperature(guesses: dict[str, ColumnGuess]) -> None:
+    """In an inverter's own log, with no other weather, a bare "Temperature" is the inverter's."""
+    others = guesses.keys() - {"ambient_temp_c"}
+    air = guesses.get("ambient_temp_c")
+    own_log = bool(others) and others <= {"dc_voltage_v", "dc_current_a"}
+    if air and own_log and not air.columns[0].says(words.WEATHER["ambient_temp_c"].confirm):
+        air.field = "inverter_temp_c"
 
 
 def _is_summed_light(guess: ColumnGuess) -> bool:

@@ -119,7 +119,8 @@ BATTERY = (
 )
 CONSUMPTION = (
     r"consum|consom|verbrauch|verbruik|gebruik|load|\blast\b|\buse\b|\busage|demand|self|eigen"
-    r"|import|bezug|bezogen|purchas|bought|compra|achat|soutir|prelev|acquist|afname|from grid|to ?user"
+    r"|import|bezug|bezogen|purchas|bought|compra|achat|soutir|prelev|acquist|afname"
+    r"|from grid|to ?user"
 )
 #: What crosses the meter. That is the production only where nothing is used on the site.
 EXPORT = (
@@ -134,7 +135,8 @@ NOT_PRODUCTION = (
 )
 #: One phase or one string of an inverter.
 PART = (
-    r"\b(phase|phs|fase|ph) ?([abcrst123]|l [123])\b|\b[abc] phase|\bpac [rst]\b|\bl [123]\b"
+    r"\b(phase|phs|fase|ph) ?([abcrst123]|l [123])\b|\bl [123]\b"
+    r"|\b[abc] phase|\bpac [rst]\b"
     r"|\b(string|strang|stringa|mppt|mpp|tracker|pdc|dc|ppv) \d+\b"
 )
 TOTAL = r"\btot|\bsum|gesamt|\bplant\b|\bsite\b|anlage"
