@@ -7,11 +7,20 @@ from pvwatch_models.errors import InputError
 
 
 def plan_crew(gains: ArrayLike, washes_per_day: ArrayLike) -> list[tuple[int, int]]:
-    """Return the (plant, day) pairs that gain most in all, by day and then by falling gain.
+    """Return the washes that gain most in all. A plant is washed at most once, and only for a gain.
 
-    `gains` has a row for each plant and a column for each day; NaN rules a visit out.
-    `washes_per_day` is the crew's limit, one for all days or one for each. A plant is washed at
-    most once, and only for a gain.
+    Parameters
+    ----------
+    gains
+        The net gain of each wash, in any currency, with a row for each plant and a column for each
+        day. NaN rules a wash out.
+    washes_per_day
+        How many plants the crew can wash: one limit for all days, or one for each.
+
+    Returns
+    -------
+    list of (int, int)
+        Each wash's plant and day, as a row and a column of `gains`, by day and by falling gain.
     """
     # The engine imports this package on every start, and has no use for the solver.
     from pvwatch_models.washing.visits import Job, plan_visits

@@ -14,7 +14,19 @@ LONGEST_DRY_SPELL_DAYS = 365
 def best_interval_days(rate_per_day: float, revenue_per_day: float, wash_cost: float) -> float:
     """Return the cheapest time between washes where it never rains: √(2C / (r·R)).
 
-    It is infinite when dirt costs nothing.
+    Parameters
+    ----------
+    rate_per_day
+        r, the fraction of the output that dirt takes in addition each day.
+    revenue_per_day
+        R, what the clean plant earns in a day, in any currency.
+    wash_cost
+        C, the cost of a wash, in the same currency.
+
+    Returns
+    -------
+    float
+        The interval in days. It is infinite when dirt costs nothing.
     """
     _check_amounts(rate_per_day=rate_per_day, revenue_per_day=revenue_per_day, wash_cost=wash_cost)
     growth = rate_per_day * revenue_per_day
@@ -26,11 +38,25 @@ def cost_by_wash_day(
 ) -> NDArray[np.float64]:
     """Return the expected cost of dirt and washes, for each day that the next wash could be on.
 
-    `loss` is the fraction lost at the start of day 0. `revenue` holds a clean plant's income on
-    each coming day, and `rain_chance` the chance that rain cleans it at that day's end. Element k
-    of the result is for washing before day k, unless rain has cleaned the plant by then, and for
-    acting at best afterwards. The last element, one past the days given, is for not washing in
-    them. Only differences between the elements have meaning.
+    Parameters
+    ----------
+    loss
+        The fraction of the output that dirt takes at the start of day 0.
+    rate_per_day
+        The fraction that it takes in addition each day.
+    revenue
+        What the clean plant earns on each coming day, in any currency.
+    rain_chance
+        The chance, 0 to 1, that rain cleans it at a day's end: one for all days, or one for each.
+    wash_cost
+        The cost of a wash, in the same currency.
+
+    Returns
+    -------
+    numpy.ndarray
+        Element k is for washing before day k, unless rain has cleaned the plant by then, and for
+        acting at best afterwards. The last element, one past the days given, is for not washing in
+        them. Only differences between the elements have meaning.
     """
     income = np.asarray(revenue, dtype=float)
     chance = np.asarray(rain_chance, dtype=float)

@@ -25,7 +25,21 @@ _DTYPES = {float: "float64", int: "Int64", dt.date: "datetime64[s]"}
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The result tables, and the account of what was read, repaired and set aside."""
+    """The result tables, with the columns of the CSV files. Dates are local, and times in UTC.
+
+    Attributes
+    ----------
+    daily
+        Each plant's days: energy, expectation, dirt and availability.
+    alarms
+        The call-outs and notices.
+    advice
+        Each day's advice on washing.
+    rejected
+        The records and fields that were set aside, and why.
+    account
+        Lines that say what was read, repaired and set aside.
+    """
 
     daily: pd.DataFrame
     alarms: pd.DataFrame
@@ -61,10 +75,25 @@ def analyze(
 ) -> Analysis:
     """Run the engine over `readings` and `events`, and return what `pvwatch replay` would write.
 
-    The frames have the columns of the native files; `plant` and `time` may be in the index. A time
-    with no zone is the plant's local time. `fleet` is a fleet file's path, or each plant's keys by
-    its id. A bad value costs only itself and is listed in `rejected`; unusable input raises
-    InputError. In the tables, dates are local and times are in UTC.
+    Parameters
+    ----------
+    readings
+        The columns of a native telemetry file, each with its unit in its name, as in `power_w`.
+        `plant` and `time` may be in the index. A time with no zone is the plant's local time.
+    fleet
+        A fleet file's path, or each plant's keys by its id.
+    events
+        Rain, washes and other events, with the columns `plant`, `time`, `kind` and `value`.
+
+    Returns
+    -------
+    Analysis
+        The result tables. A bad value costs only itself, and is listed in `rejected`.
+
+    Raises
+    ------
+    InputError
+        If the input is unusable as a whole.
     """
     plants = _fleet(fleet)
     with tempfile.TemporaryDirectory(prefix="pvwatch-") as name:
