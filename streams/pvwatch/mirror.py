@@ -4,7 +4,7 @@ import logging
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,13 @@ class _Marks(Struct):
 class Mirror:
     """Copies the result topics into `folder`. A fleet file overrules the workers' descriptions."""
 
-    def __init__(self, broker: Broker, folder: Path, fleet_file: Path | None) -> None:
+    def __init__(
+        self,
+        broker: Broker,
+        folder: Path,
+        fleet_file: Path | None,
+        tables: Collection[str] = _KINDS,
+    ) -> None:
         self.folder, self._broker = folder, broker
         self._given = load_fleet(fleet_file) if fleet_file else {}
         self._described: dict[str, Plant] = {}
@@ -50,7 +56,7 @@ class Mirror:
         self._warned = False
         with broker.admin() as admin:
             present = set(admin.list_topics())
-            self._names = {broker.topic(name): name for name in (topics.PLANTS, *_KINDS)}
+            self._names = {broker.topic(name): name for name in (topics.PLANTS, *tables)}
             if broker.topic(topics.DAILY) not in present:
                 raise PvwatchError(
                     f"Kafka at {broker.address} has no topic {broker.topic(topics.DAILY)}. "
@@ -82,7 +88,9 @@ class Mirror:
                     raise PvwatchError(f"Kafka at {self._broker.address} stopped answering.")
                 if len(self._unwritten) >= _BATCH_MESSAGES:
                     self._write()
-        if self._unwritten and not (self._given or self._described):
+        # A plan can be made from advice alone, as the workers of release 0.1 send it.
+        needs_plants = topics.DAILY in self._names.values()
+        if needs_plants and self._unwritten and not (self._given or self._described):
             raise InputError("The workers have described no plant. Upgrade them, or give --fleet.")
         self._write()
 
@@ -135,9 +143,11 @@ class Mirror:
 
 
 @contextmanager
-def mirrored(broker: Broker, fleet_file: Path | None = None) -> Iterator[Path]:
-    """Yield a temporary results folder with what the topics hold now."""
-    with _caught_up(broker, fleet_file) as mirror:
+def mirrored(
+    broker: Broker, fleet_file: Path | None = None, tables: Collection[str] = _KINDS
+) -> Iterator[Path]:
+    """Yield a temporary results folder with what the topics of `tables` hold now."""
+    with _caught_up(broker, fleet_file, tables) as mirror:
         yield mirror.folder
 
 
@@ -156,10 +166,12 @@ def followed(broker: Broker, fleet_file: Path | None = None) -> Iterator[Path]:
 
 
 @contextmanager
-def _caught_up(broker: Broker, fleet_file: Path | None) -> Iterator[Mirror]:
+def _caught_up(
+    broker: Broker, fleet_file: Path | None, tables: Collection[str] = _KINDS
+) -> Iterator[Mirror]:
     with (
         tempfile.TemporaryDirectory(prefix="pvwatch-mirror-") as folder,
-        closing(Mirror(broker, Path(folder), fleet_file)) as mirror,
+        closing(Mirror(broker, Path(folder), fleet_file, tables)) as mirror,
     ):
         mirror.catch_up()
         yield mirror

@@ -51,7 +51,8 @@ def report(
         formats.refuse_others_table(csv)
     elif csv.resolve() == out.resolve():
         raise typer.BadParameter("--csv and --out must be two files.")
-    with opened_results(context, folder, broker, fleet) as store:
+    tables = ["daily", "losses", "alarms", "washes", "degradation"]
+    with opened_results(context, folder, broker, fleet, tables) as store:
         content = make_report(store, period, site=site, plant=plant)
     save(out, formats.as_html(content).encode())
     save(csv, formats.as_csv(content).encode())

@@ -1,6 +1,6 @@
 """Where a command reads results: a folder, or a live fleet's topics."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -22,8 +22,13 @@ LiveFleetFile = Annotated[
 
 @contextmanager
 def opened_results(
-    context: typer.Context, folder: Path | None, broker: "Broker", fleet: Path | None
+    context: typer.Context,
+    folder: Path | None,
+    broker: "Broker",
+    fleet: Path | None,
+    tables: Collection[str],
 ) -> "Iterator[Store]":
+    """Yield the folder's results, or else the topics'. Of those, only `tables` are read."""
     from pvwatch.sinks.store import Store
 
     with ExitStack() as stack:
@@ -31,5 +36,5 @@ def opened_results(
             require_one_place(context, folder, "DIR")
             from pvwatch.mirror import mirrored
 
-            folder = stack.enter_context(mirrored(broker, fleet))
+            folder = stack.enter_context(mirrored(broker, fleet, tables))
         yield stack.enter_context(Store.open(folder))

@@ -53,7 +53,7 @@ def schedule(
     from pvwatch.sinks.tables import save
 
     crew = Crew(washes_per_day, parse_weekdays(weekdays), kw_per_day)
-    with opened_results(context, folder, broker, fleet) as store:
+    with opened_results(context, folder, broker, fleet, ["advice"]) as store:
         plan = schedule_from(store, crew, start.date() if start else None, site or ())
     if csv:
         save(csv, formats.as_csv(plan))
