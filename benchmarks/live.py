@@ -6,6 +6,7 @@ python -m benchmarks.live [listen] [page]
 import contextlib
 import datetime as dt
 import json
+import signal
 import statistics
 import sys
 import tempfile
@@ -85,8 +86,11 @@ def listen(folder, stack):
     parts = [TopicPartition("pv.telemetry", n) for n in range(8)]
     walls, spent, memory = [], [], []
     for round in range(ROUNDS):
-        began, (before_s, _) = time.monotonic(), usage(listener.process)
+        # As a backlog, so that the sender does not compete for the processor.
+        listener.process.send_signal(signal.SIGSTOP)
         send(mosquitto.port, messages(round))
+        began, (before_s, _) = time.monotonic(), usage(listener.process)
+        listener.process.send_signal(signal.SIGCONT)
         total = (round + 1) * READINGS_A_ROUND
         wait_for(lambda n=total: sum(consumer.end_offsets(parts).values()) == n, "Kafka", 600)
         after_s, megabytes = usage(listener.process)

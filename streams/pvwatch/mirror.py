@@ -16,22 +16,19 @@ from pvwatch.agents import topics, wire
 from pvwatch.agents.broker import Broker
 from pvwatch.agents.queries import PATIENCE_S
 from pvwatch.engine.results import Alarm, Result, Withdrawn
-from pvwatch.sinks.store import READABLE, WritableStore
+from pvwatch.sinks.store import WritableStore
 from pvwatch.telemetry.fleet import load_fleet
 from pvwatch.telemetry.plant import Plant
 from pvwatch_models.errors import InputError, PvwatchError
 
 log = logging.getLogger(__name__)
 
-_KINDS: dict[str, Any] = {name: kind for name, kind in READABLE.items() if name != "rejected"}
+_KINDS: dict[str, Any] = {
+    name: kind for kind, name in wire.RESULT_TOPICS.items() if name != topics.REJECTED
+}
 #: Each write changes the folder's revision, and so refreshes every open page.
 _PAUSE_S = 1.0
 _BATCH_MESSAGES = 20_000
-
-
-class _Described(Struct):
-    plant: str
-    description: Plant | None = None
 
 
 class _Marks(Struct):
@@ -123,10 +120,13 @@ class Mirror:
 
     def _take(self, name: str, raw: bytes) -> None:
         if name == topics.PLANTS:
-            seen = wire.decode(raw, _Described)
-            if seen.description and seen.description != self._described.get(seen.plant):
+            seen = wire.decode(raw, wire.Seen)
+            before = self._described.get(seen.plant)
+            if seen.left:
+                self._described.pop(seen.plant, None)
+            elif seen.description:
                 self._described[seen.plant] = seen.description
-                self._fleet_changed = True
+            self._fleet_changed |= before != self._described.get(seen.plant)
             return
         result = wire.decode(raw, _KINDS[name])
         withdrawn = isinstance(result, Alarm) and wire.decode(raw, _Marks).withdrawn

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from pvwatch.agents import queries, topics
-from pvwatch.agents.publisher import publish
+from pvwatch.agents.wire import Seen, outgoing
 from pvwatch.engine.results import Alarm, Daily, Withdrawn
 from pvwatch.listen.journal import Journal
 from pvwatch.listen.to_kafka import ToKafka
@@ -31,6 +31,12 @@ def fleet_file(tmp_path):
     path = tmp_path / "fleet.toml"
     path.write_text('[plants.roof]\ntimezone = "UTC"\ncapacity_kw = 5\nsite = "town"')
     return path
+
+
+def produce(rig, *results):
+    with rig.producer() as send_one:
+        for message in map(outgoing, results):
+            send_one(message.value, message.topic, key=message.key.encode())
 
 
 def on_topic(rig):
@@ -77,17 +83,17 @@ def test_the_page_follows_the_result_topics_and_logs_a_wash_on_kafka(
         Alarm("roof", "outage", NOON, None, 2.0, "It is off."),
         Daily("roof", NOON.date(), 7),
     )
-    publish([day, outage], rig.broker, rig.layout)
-    with mirrored(rig.broker, fleet_file) as folder, Store.open(folder) as store:
+    produce(rig, day, outage, Seen("roof", description=load_fleet(fleet_file)["roof"]))
+    with mirrored(rig.broker) as folder, Store.open(folder) as store:
         assert (store.daily(), store.alarms()) == ([day], [outage])
 
     flags = ["--broker", rig.broker.address, "--topic-prefix", rig.broker.prefix, "--port", 0]
-    server = start("serve", *flags, "--fleet", fleet_file, PVWATCH_PASSWORD="sesame")
+    server = start("serve", *flags, PVWATCH_PASSWORD="sesame")
     with httpx.Client(base_url=server.url, trust_env=False, timeout=60) as client:
         client.post("/login", data={"password": "sesame"})
         page = client.get("/plant?id=roof").text
         assert "It is off." in page
-        publish([Withdrawn(outage)], rig.broker, rig.layout)
+        produce(rig, Withdrawn(outage))
         wait_for(lambda: client.get("/api/alarms.json").json() == [], "the withdrawal")
         token = re.search(r'name="token" value="(.*?)"', page)[1]
         assert client.post(

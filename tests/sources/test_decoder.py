@@ -192,7 +192,7 @@ def test_a_held_value_is_averaged_over_time_and_does_not_stand_for_ever(mapped):
         feed.send("write", f"W,entity_id=pv value={watts}\nW,entity_id=tv value=9", seconds, "http")
     powers = [(each.time, each.power_w) for each in feed.wait(1840).records]
     assert powers == [(at(600), 1100), (at(1200), 2000), (at(1800), 1000.25)]
-    assert feed.wait(9 * 86_400).records[-1].time == at(1800 + 6 * 3600)
+    assert feed.wait(9 * 86_400).records[-1].time == at(1200 + 86_400)
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ def url(tmp_path_factory):
     try:
         server.start()
     except ServiceError as error:
+        server.stop()
         lacking(str(error))
     telegraf = [
         f"modbus,name={plant} ac_power={600 * n * (36 < step <= 108)}i {T0 + 600 * step}"

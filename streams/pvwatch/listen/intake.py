@@ -81,16 +81,17 @@ class Intake:
     def _store(self, arrivals: Sequence[_Arrival]) -> None:
         if not arrivals:
             return
-        receipts, decoder = [], self.decoder
+        receipts, kept, decoder = [], [], self.decoder
         with self._journal.transaction():
             for message, arrived, _ in arrivals:
                 if self._journal.is_repeat(message):
                     receipts.append(Receipt(0, []))
                     continue
                 items, usable = decoder.decode(message, arrived, self._journal.count(message))
-                self._journal.append(self._within_limit(items))
+                kept += self._within_limit(items)
                 reasons = [item.reason for item in items if isinstance(item, Rejected)]
                 receipts.append(Receipt(usable, reasons))
+            self._journal.append(kept)
             self._journal.put_joins(decoder.take_changed())
         self.stored.set()
         for arrival, receipt in zip(arrivals, receipts, strict=True):

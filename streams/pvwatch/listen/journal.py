@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from msgspec import json
+from msgspec import json, msgpack
 
 from pvwatch.sinks.sidecar import open_sidecar
 from pvwatch.sources.joining import Join
@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 #: A broker repeats only what is in flight, and uses a packet's number again after 65,535 others.
 REPEATS_WITHIN = 20_000
 
+_ROWS_AT_ONCE = 200
 _TABLES = (
     "notes (name TEXT PRIMARY KEY, value)",
     "records (position INTEGER PRIMARY KEY AUTOINCREMENT, kind TEXT, source TEXT, line, body BLOB)",
@@ -42,6 +43,7 @@ class Journal:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._sql, self._lock = connection, threading.RLock()
+        self._packets: list[tuple[int, int, int]] = []
         #: Tells this journal from any other, and so names its MQTT session.
         self.identity = self.note("identity") or uuid.uuid4().hex
         self.put_note("identity", self.identity)
@@ -61,12 +63,14 @@ class Journal:
         with self._lock, self._sql:
             self._sql.execute("BEGIN")
             yield
+            self._put_packets()
             self.put_note("messages", str(self.messages))
 
     def is_repeat(self, message: Message) -> bool:
         """Tell whether the broker sends a message again only because our answer was lost."""
         if not (message.packet and message.packet.repeated):
             return False
+        self._put_packets()
         query = "SELECT 1 FROM packets WHERE id = ? AND digest = ? AND message > ?"
         values = message.packet.id, _digest(message), self.messages - REPEATS_WITHIN
         return bool(self._sql.execute(query, values).fetchone())
@@ -75,22 +79,19 @@ class Journal:
         """Note that a message has been taken, and return its number."""
         self.messages += 1
         if message.packet:
-            values = message.packet.id, _digest(message), self.messages
-            self._sql.execute("REPLACE INTO packets VALUES (?, ?, ?)", values)
+            self._packets.append((message.packet.id, _digest(message), self.messages))
         return self.messages
 
     def append(self, items: Sequence[Located | Rejected]) -> None:
-        query = "INSERT INTO records (kind, source, line, body) VALUES (?, ?, ?, ?)"
-        self._sql.executemany(query, map(_row, items))
+        self._insert("INSERT INTO records (kind, source, line, body)", [*map(_row, items)])
 
     def joins(self) -> dict[str, Join]:
         with self._lock:
             rows = self._sql.execute("SELECT owner, body FROM joins").fetchall()
-        return {owner: json.decode(body, type=Join) for owner, body in rows}
+        return {owner: msgpack.decode(body, type=Join) for owner, body in rows}
 
     def put_joins(self, joins: Mapping[str, Join]) -> None:
-        rows = ((owner, json.encode(join)) for owner, join in joins.items())
-        self._sql.executemany("REPLACE INTO joins VALUES (?, ?)", rows)
+        self._insert("REPLACE INTO joins", [(key, msgpack.encode(joins[key])) for key in joins])
 
     def oldest(self, count: int) -> list[Entry]:
         with self._lock:
@@ -118,6 +119,17 @@ class Journal:
     def put_note(self, name: str, value: str) -> None:
         with self._lock:
             self._sql.execute("REPLACE INTO notes VALUES (?, ?)", (name, value))
+
+    def _put_packets(self) -> None:
+        self._insert("REPLACE INTO packets", self._packets)
+        self._packets = []
+
+    def _insert(self, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
+        # Many rows to a statement: each step of SQLite's hands the interpreter to another thread.
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[start : start + _ROWS_AT_ONCE]
+            marks = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
+            self._sql.execute(f"{statement} VALUES {marks}", [each for row in some for each in row])
 
 
 def _digest(message: Message) -> int:

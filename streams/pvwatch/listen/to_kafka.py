@@ -9,7 +9,7 @@ from kafka import KafkaConsumer, TopicPartition
 
 from pvwatch.agents import topics
 from pvwatch.agents.broker import Broker
-from pvwatch.agents.publisher import publish
+from pvwatch.agents.publisher import Publisher
 from pvwatch.listen.journal import Entry, Journal
 from pvwatch.telemetry import messages
 from pvwatch.telemetry.fleet import Fleet
@@ -31,7 +31,7 @@ class ToKafka:
     def __init__(self, broker: Broker, layout: topics.Layout, journal: Journal) -> None:
         self._broker, self._layout, self._journal = broker, layout, journal
         self._clients = ExitStack()
-        self._consumer: KafkaConsumer | None = None
+        self._connected = False
         self._in_doubt = journal.waiting() > 0 and journal.note(_NOTE) is not None
         self._mark_due = 0.0
 
@@ -44,15 +44,18 @@ class ToKafka:
         items = [item.record if isinstance(item, Located) else item for _, item in entries]
         try:
             with self._broker.explained():
-                consumer = self._consumer or self._connect()
+                if not self._connected:
+                    self._connect()
                 if self._in_doubt:
-                    items = self._not_yet_sent(consumer, items)
+                    items = self._not_yet_sent(items)
                 elif time.monotonic() >= self._mark_due:
-                    ends = consumer.end_offsets(self._parts)
+                    ends = self._consumer.end_offsets(self._parts)
                     self._journal.put_note(_NOTE, json.dumps([ends[p] for p in self._parts]))
                     self._mark_due = time.monotonic() + MARK_S
             self._in_doubt = True
-            publish(items, self._broker, self._layout)
+            for item in items:
+                self._publisher.send(item)
+            self._publisher.flush()
             self._in_doubt = False
         except PvwatchError:
             self.close()
@@ -62,25 +65,25 @@ class ToKafka:
         """The workers keep the clock."""
 
     def close(self) -> None:
-        self._consumer = None
+        self._connected = False
         self._clients.close()
 
-    def _connect(self) -> KafkaConsumer:
-        broker = self._broker
-        partitions = topics.ensure_topics(broker, self._layout)
-        self._parts = [TopicPartition(broker.topic(topics.TELEMETRY), n) for n in range(partitions)]
-        with broker.explained():
+    def _connect(self) -> None:
+        broker, topic = self._broker, self._broker.topic(topics.TELEMETRY)
+        self._publisher = self._clients.enter_context(Publisher(broker, self._layout, self._fleet))
+        self._may_read = "READ" in topics.rights(broker, [topics.TELEMETRY])[topics.TELEMETRY]
+        with broker.admin() as admin:
+            count = topics.partition_counts(admin, [topic])[topic]
             consumer = KafkaConsumer(**broker.client_options(), auto_offset_reset="earliest")
         self._consumer = self._clients.enter_context(closing(consumer))
-        return consumer
+        self._parts, self._connected = [TopicPartition(topic, n) for n in range(count)], True
 
-    def _not_yet_sent(
-        self, consumer: KafkaConsumer, items: list[Record | Rejected]
-    ) -> list[Record | Rejected]:
+    def _not_yet_sent(self, items: list[Record | Rejected]) -> list[Record | Rejected]:
+        consumer = self._consumer
         marks = json.loads(self._journal.note(_NOTE) or "[]")
         ends = consumer.end_offsets(self._parts)
         unread = {p: mark for p, mark in zip(self._parts, marks, strict=False) if mark < ends[p]}
-        if not unread:
+        if not (unread and self._may_read):
             return items
         values = [None if isinstance(each, Rejected) else messages.encode(each) for each in items]
         missing, deadline = set(values), time.monotonic() + SEARCH_S

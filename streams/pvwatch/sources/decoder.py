@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from msgspec.structs import replace
 
@@ -154,7 +155,7 @@ class Decoder:
             items = self._own_format(match, document, origin)
             return items, any(isinstance(item, Located) for item in items)
         owned: list[tuple[Plant, Mapping[str, ColumnRule]]] = [
-            (find_plant(self.fleet, id_), columns) for id_, columns in rule.plants.items()
+            (find_plant(self.fleet, id_), rule.columns | own) for id_, own in rule.plants.items()
         ] or [(self._owner(match, value), rule.columns)]
         items, used = [], False
         for owner, columns in owned:
@@ -213,7 +214,8 @@ class Decoder:
         held = {f: getattr(reading, f) for f, column in columns.items() if _is_held(column)}
         readings: list[Reading] = []
         if held:
-            readings += join.hold(join.time, held)
+            offset = time.astimezone(ZoneInfo(owner.timezone)).utcoffset()
+            readings += join.hold(held, offset or dt.timedelta())
             reading = replace(reading, **dict.fromkeys(held))
         readings += join.add(reading, self._joined)
         items: list[Item] = [_rejected(origin, owner.id, why, document.text) for why in reasons]
@@ -254,7 +256,7 @@ def _is_held(column: ColumnRule) -> bool:
 def _of_interval(join: Join, field: str, column: ColumnRule, value: float | None) -> float | None:
     if value is not None and column.counter and field == "rain_mm":
         return join.rise(field, join.time, value)
-    if value is not None and unit_of(field, column).gathered:
+    if value is not None and unit_of(field, column.unit).gathered:
         return join.rate(field, join.time, value)
     return value
 

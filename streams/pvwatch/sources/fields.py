@@ -1,6 +1,7 @@
 """A mapped document's time and numbers, in pvwatch's units."""
 
 import datetime as dt
+from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -50,8 +51,9 @@ def from_epoch(number: float) -> dt.datetime:
     return dt.datetime.fromtimestamp(number / per_second, dt.UTC)
 
 
-def unit_of(field: str, column: ColumnRule) -> Unit:
-    return (find_unit(field, column.unit) if column.unit else None) or UNITS[field][0]
+@cache
+def unit_of(field: str, unit: str | None) -> Unit:
+    return (find_unit(field, unit) if unit else None) or UNITS[field][0]
 
 
 def has_column(document: Any, column: ColumnRule) -> bool:
@@ -61,7 +63,7 @@ def has_column(document: Any, column: ColumnRule) -> bool:
 
 def read_value(rule: MessageRule, document: Any, field: str, column: ColumnRule) -> float | None:
     """Return the sum of a field's columns, None if any is missing, or raise Unusable."""
-    unit, total = unit_of(field, column), 0.0
+    unit, total = unit_of(field, column.unit), 0.0
     for path in listed(column.column):
         number = _number(rule, field, lookup(document, str(path)))
         if number is None:
@@ -81,7 +83,7 @@ def _number(rule: MessageRule, field: str, value: object) -> float | None:
             number = parse_number(str(value), rule.decimal)
     except (ValueError, OverflowError):
         raise Unusable(f"{field} {quoted(value)} is not a number") from None
-    if number is not None and (number in rule.missing or f"{number:g}" in rule.missing):
+    if number is None or (rule.missing and {number, f"{number:g}"}.intersection(rule.missing)):
         return None
     if number in SENTINELS:
         raise Unusable(f"{field} {number:g} is a logger's mark for no value")

@@ -1,36 +1,21 @@
 """Makes whole readings of values that come one at a time, or only when they change."""
 
 import datetime as dt
-import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from pvwatch.telemetry.exports.convert import RainCounter
+from pvwatch.telemetry.hold import Averager, Interval
 from pvwatch.telemetry.records import MEASUREMENTS, Reading
 
 #: A logger sends the values of one poll within this time, and polls less often.
 JOIN_S = 2.0
-#: Power or light that has not changed for this long is a dead sender's, not a clipped inverter's.
-HOLD_OUTPUT_S = 6 * 3600
-#: Zero stands through the longest night, and a temperature or a limit through a day.
+#: A held value stands by the clock alone for this long. Then its sender counts as silent.
 HOLD_S = 24 * 3600
 #: How long after an interval's end a change within it may still arrive.
 HOLD_WAIT_S = 30
-
-_OUTPUTS = frozenset({"power_w", "irradiance_wm2", "ghi_wm2", "dc_current_a"})
-#: A counter is read at the interval's end. Every other held value is averaged over it.
-_COUNTERS = frozenset({"energy_wh"})
-
-
-class Held(Struct, array_like=True):
-    """A value that stands until the next, and its integral over the open interval."""
-
-    value: float
-    until: float
-    integral: float = 0.0
-    seconds: float = 0.0
 
 
 class Join(Struct):
@@ -46,8 +31,7 @@ class Join(Struct):
     time: float = 0.0
     #: The reading that awaits its other values.
     partial: Reading | None = None
-    held: dict[str, Held] = {}
-    integrated_to: float = 0.0
+    held: Averager | None = None
     #: The last time and value of each running total, and of each amount gathered in an interval.
     last: dict[str, tuple[float, float]] = {}
 
@@ -72,39 +56,26 @@ class Join(Struct):
         self.partial = reading
         return done
 
-    def hold(self, time: float, values: dict[str, float | None]) -> list[Reading]:
-        """Let values stand from `time` on (None ends one), and return the intervals before."""
-        done = self.run_to(time)
-        for name, value in values.items():
-            if value is not None:
-                held = self.held.setdefault(name, Held(value, time))
-                longest_s = HOLD_OUTPUT_S if value > 0 and name in _OUTPUTS else HOLD_S
-                held.value, held.until = value, time + longest_s
-            elif name in self.held:
-                self.held[name].until = time
-        return done
+    def hold(self, values: Mapping[str, float | None], offset: dt.timedelta) -> list[Reading]:
+        """Let the last message's values stand (None ends one), and return the intervals before.
+
+        Intervals follow the clock of a time zone with this `offset`.
+        """
+        slots = [MEASUREMENTS.index(name) for name in values]
+        held = self.held = self.held or Averager(self.interval_s, [], -offset.total_seconds())
+        held.step_s, held.held_slots = self.interval_s, sorted({*held.held_slots, *slots})
+        ended = [slot for slot in slots if values[MEASUREMENTS[slot]] is None]
+        return self._readings(held.add(self.time, [*map(values.get, MEASUREMENTS)], ended))
 
     def due(self, now: float) -> list[Reading]:
         """Return the readings for which nothing more will come, by the listener's clock."""
-        waited_s = now - self.arrived
-        done = self.take_partial() if waited_s >= JOIN_S else []
-        # By the sender's own clock, which may be that of a backlog.
-        ended = (self.time + waited_s - HOLD_WAIT_S) // self.interval_s * self.interval_s
-        return done + self.run_to(ended) if self.held else done
-
-    def take_partial(self) -> list[Reading]:
-        partial, self.partial = self.partial, None
-        return [partial] if partial else []
-
-    def run_to(self, time: float) -> list[Reading]:
-        """Return a reading of the held values for each interval that ends by `time`."""
-        done = []
-        while self.held and self.integrated_to < time:
-            end = (math.floor(self.integrated_to / self.interval_s) + 1) * self.interval_s
-            self._integrate(min(end, time))
-            if end <= time:
-                done += self._end_interval(end)
-        self.integrated_to = max(self.integrated_to, time)
+        waited_s, done = now - self.arrived, []
+        if self.partial and waited_s >= JOIN_S:
+            done, self.partial = [self.partial], None
+        if self.held:
+            # By the sender's own clock, which may be that of a backlog.
+            ended = min(self.time + waited_s - HOLD_WAIT_S, self.held.changed_at + HOLD_S)
+            done += self._readings(self.held.until(ended))
         return done
 
     def rise(self, name: str, time: float, total: float) -> float | None:
@@ -127,22 +98,12 @@ class Join(Struct):
             amount * 3600 / (gap_s if JOIN_S < gap_s < 0.9 * self.interval_s else self.interval_s)
         )
 
-    def _integrate(self, time: float) -> None:
-        for held in self.held.values():
-            seconds = max(0.0, min(time, held.until) - self.integrated_to)
-            held.integral += held.value * seconds
-            held.seconds += seconds
-        self.integrated_to = time
-
-    def _end_interval(self, end: float) -> list[Reading]:
-        values = {
-            name: held.value if name in _COUNTERS else round(held.integral / held.seconds, 6)
-            for name, held in self.held.items()
-            if held.seconds
-        }
-        self.held = {n: Held(h.value, h.until) for n, h in self.held.items() if h.until > end}
-        empty = Reading(self.plant, dt.datetime.fromtimestamp(end, dt.UTC), site=self.site)
-        return [replace(empty, **values)] if values else []
+    def _readings(self, intervals: Iterable[Interval]) -> list[Reading]:
+        readings = []
+        for end_s, values in intervals:
+            empty = Reading(self.plant, dt.datetime.fromtimestamp(end_s, dt.UTC), site=self.site)
+            readings.append(replace(empty, **dict(zip(MEASUREMENTS, values, strict=True))))
+        return readings
 
 
 def _fields(reading: Reading) -> set[str]:

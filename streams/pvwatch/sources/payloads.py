@@ -72,9 +72,11 @@ def lookup(document: Any, path: str, absent: Any = None) -> Any:
         return absent
     if path in document:
         return document[path]
-    for dot in re.finditer(r"\.", path):
-        if path[: dot.start()] in document:
-            return lookup(document[path[: dot.start()]], path[dot.end() :], absent)
+    dot = path.find(".")
+    while dot > 0:
+        if path[:dot] in document:
+            return lookup(document[path[:dot]], path[dot + 1 :], absent)
+        dot = path.find(".", dot + 1)
     return absent
 
 

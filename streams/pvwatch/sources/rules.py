@@ -38,12 +38,12 @@ class MessageRule(Struct, frozen=True, eq=False):
     decimal: Literal[".", ","] = "."
     missing: list[str | float] = []
     columns: dict[str, ColumnRule] = {}
-    #: The columns of each plant, in a message that speaks for several.
+    #: Each plant's own columns beside those, in a message that speaks for several.
     plants: dict[str, dict[str, ColumnRule]] = {}
 
     @property
     def column_sets(self) -> list[Mapping[str, ColumnRule]]:
-        return [*self.plants.values()] or [self.columns]
+        return [self.columns | own for own in self.plants.values()] or [self.columns]
 
 
 def load_rules(path: Path, fleet: Fleet) -> list[MessageRule]:
