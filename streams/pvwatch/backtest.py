@@ -5,14 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import nan
+from statistics import median
 
 import numpy as np
 
 from pvwatch.engine.calendar import calendar_of
-from pvwatch.engine.plant import PlantEngine
-from pvwatch.engine.predictors import PREDICTORS
-from pvwatch.engine.results import Daily, Progress, Refit
-from pvwatch.engine.window import PRODUCTIVE_WM2
+from pvwatch.engine.expectation.expected import PRODUCTIVE_WM2
+from pvwatch.engine.expectation.predictors import PREDICTORS
+from pvwatch.engine.results import Daily, Progress, Refit, Result
+from pvwatch.engine.site import SiteEngine, site_key, sites_of
 from pvwatch.telemetry.fleet import Fleet
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event, Reading, Record
@@ -38,39 +39,51 @@ class Backtest:
 
 
 class _Trial:
-    """One plant's engine, and what it said of each day."""
+    """What the engine said of each of one plant's days, and the baseline's inputs."""
 
     def __init__(self, plant: Plant) -> None:
-        self.engine = PlantEngine(plant)
+        self.plant = plant
         self.rows: dict[dt.date, Daily] = {}
         self.refits: dict[dt.date, Refit] = {}
-        self.sums: dict[dt.date, list[float]] = defaultdict(lambda: [0.0, 0.0])
+        #: By time: the air's and the modules' temperature; the power and the light.
+        self.temperatures: dict[float, tuple[float | None, float | None]] = {}
+        self.readings: dict[float, tuple[float, float | None]] = {}
 
-    def apply(self, record: Record) -> None:
-        for result in self.engine.apply(record):
-            if isinstance(result, Daily):
-                self.rows[result.date] = result
-            elif isinstance(result, Refit):
-                self.refits[result.date] = result
-            elif isinstance(result, Progress) and isinstance(record, Reading):
-                self._add(record, result.power_w)
+    def add(self, result: Result) -> None:
+        if isinstance(result, Daily):
+            self.rows[result.date] = result
+        elif isinstance(result, Refit):
+            self.refits[result.date] = result
+        elif isinstance(result, Progress) and result.power_w is not None:
+            time = result.time.timestamp()
+            if self.readings.get(time, (0, None))[1] is None:
+                self.readings[time] = result.power_w, result.irradiance_wm2
 
-    def _add(self, reading: Reading, power_w: float | None) -> None:
-        irradiance = reading.irradiance_wm2
-        if power_w is None or irradiance is None or irradiance <= PRODUCTIVE_WM2:
-            return
-        measured = reading.ambient_temp_c, reading.module_temp_c
-        ambient, module = (nan if value is None else float(value) for value in measured)
-        temperature = module_temperature(Weather(nan, irradiance, 0.0, ambient, module))
-        date = calendar_of(self.engine.plant.timezone).date_of(reading.time.timestamp())
-        self.sums[date][0] += corrected_irradiance(irradiance, temperature)
-        self.sums[date][1] += power_w
+    def _sums(self, site: dict[float, list[float]]) -> dict[dt.date, list[float]]:
+        """Return each day's sums of the baseline's light and of power."""
+        sums: dict[dt.date, list[float]] = defaultdict(lambda: [0.0, 0.0])
+        has_light = any(light is not None for _, light in self.readings.values())
+        for time, (power_w, light) in sorted(self.readings.items()):
+            if not has_light:
+                suns = median(site[time]) if len(site[time]) > 1 else 0.0
+            elif light is not None and light > PRODUCTIVE_WM2:
+                measured = self.temperatures.get(time, (None, None))
+                ambient, module = (nan if value is None else float(value) for value in measured)
+                heat = module_temperature(Weather(nan, light, 0.0, ambient, module))
+                suns = corrected_irradiance(light, heat)
+            else:
+                continue
+            if suns > 0:
+                day = sums[calendar_of(self.plant.timezone).date_of(time)]
+                day[0], day[1] = day[0] + suns, day[1] + power_w
+        return sums
 
-    def figures(self) -> Backtest:
-        baseline = baseline_errors_pct(*np.array(list(self.sums.values())).reshape(-1, 2).T)
+    def figures(self, site: dict[float, list[float]]) -> Backtest:
+        sums = self._sums(site)
+        baseline = baseline_errors_pct(*np.array(list(sums.values())).reshape(-1, 2).T)
         errors: dict[str, list[float]] = defaultdict(list)
         held = []
-        for date, error in zip(self.sums, baseline.tolist(), strict=True):
+        for date, error in zip(sums, baseline.tolist(), strict=True):
             row = self.rows[date]
             if np.isnan(error) or row.error_pct is None:
                 continue
@@ -83,19 +96,37 @@ class _Trial:
         means = {name: float(np.mean(errors[name])) for name in COLUMNS if errors[name]}
         ratio = means["expected"] / means["baseline"] if means.get("baseline") else None
         held_pct = 100 * float(np.mean(held)) if held else None
-        return Backtest(self.engine.plant.id, len(held), means, ratio, held_pct)
+        return Backtest(self.plant.id, len(held), means, ratio, held_pct)
 
 
 def backtest(records: Iterable[Record], fleet: Fleet) -> list[Backtest]:
-    """Run time-ordered records through the engine, and score each plant that has readings."""
-    trials: dict[str, _Trial] = {}
+    """Run time-ordered records through the engine, and score each plant that has readings.
+
+    A plant with no light of any kind has its site's median output as the baseline's light.
+    """
+    sites = sites_of(fleet.values())
+    engines = {key: SiteEngine(plants) for key, plants in sites.items()}
+    trials = {id: _Trial(plant) for id, plant in fleet.items()}
+
+    def apply(record: Record) -> None:
+        key = site_key(fleet[record.plant]) if record.plant else record.site or ""
+        for result in engines[key].apply(record):
+            if isinstance(result, Daily | Refit | Progress):
+                trials[result.plant].add(result)
+
     for record in records:
-        if record.plant not in trials:
-            trials[record.plant] = _Trial(fleet[record.plant])
-        trials[record.plant].apply(record)
+        if isinstance(record, Reading) and record.plant:
+            temperatures, time = trials[record.plant].temperatures, record.time.timestamp()
+            if temperatures.get(time, (None, None)) == (None, None):
+                temperatures[time] = record.ambient_temp_c, record.module_temp_c
+        apply(record)
     figures = []
-    for plant, trial in sorted(trials.items()):
-        if (newest := trial.engine.newest) is not None:
-            trial.apply(Event(plant, newest, "end"))
-            figures.append(trial.figures())
-    return figures
+    for key, plants in sites.items():
+        heard = {plant.id: time for plant in plants if (time := engines[key].newest(plant.id))}
+        outputs: dict[float, list[float]] = defaultdict(list)
+        for id, newest in heard.items():
+            apply(Event(id, newest, "end"))
+            for time, (power_w, _) in trials[id].readings.items():
+                outputs[time].append(power_w / (1000 * fleet[id].capacity_kw))
+        figures += [trials[id].figures(outputs) for id in heard]
+    return sorted(figures, key=lambda each: each.plant)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from pvwatch.engine.advice import Adviser
+from pvwatch.engine.advice.adviser import Adviser, Evidence
 from pvwatch.engine.results import Daily
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
@@ -25,7 +25,8 @@ def advise(adviser, day, loss, plant=PLANT, forecasts=(), rate=0.002, sd=0.004, 
     kwh = row.pop("kwh", 500)
     made = {"observed_kwh": kwh * (1 - loss), "soiling_lost_kwh": kwh * loss}
     daily = Daily("a", date(day), **made | {"coverage": 1, "rain_mm": 0} | row)
-    return adviser.advise(plant, daily, Dirt(loss, sd, rate, rate / 10, cleaned, 6), forecasts)
+    dirt = Dirt(loss, sd, rate, rate / 10, cleaned, 6)
+    return adviser.advise(plant, daily, Evidence(dirt, cleaned > 0.5, clean_kwh=kwh), forecasts)
 
 
 def forecast(day, rain_mm):

@@ -2,7 +2,7 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from pvwatch.engine.plant import Tick
+from pvwatch.engine.site import Tick
 from tests.engine.roof import ROOF, at, changed, during, event, play, readings
 from tests.plants import Run
 
@@ -129,18 +129,22 @@ def test_an_old_history_that_is_still_arriving_or_has_ended_is_not_silent():
 
 
 @pytest.mark.parametrize(("start", "end"), [(10, 13), (10.45, 10.7)])
-def test_a_plant_derated_to_a_flat_level_underperforms(start, end):
+def test_a_plant_held_to_a_flat_level_is_curtailed_and_gets_one_notice(start, end):
     records = changed(readings(16), start, end, power_w=lambda r: min(r.power_w, 2000.0))
-    (alarm,) = play(records).alarms("underperformance", "sensor")
-    assert (alarm.kind, alarm.closed > at(end)) == ("underperformance", True)
+    result = play(records)
+    (alarm,) = result.alarms()
+    assert (alarm.kind, alarm.closed > at(end)) == ("curtailment", True)
+    held_kwh = sum(a.power_w - b.power_w for a, b in zip(readings(16), records, strict=True)) / 2000
+    assert alarm.lost_kwh == approx(held_kwh, rel=0.05)
+    assert not any(row.fault_kwh for row in result.losses)
 
 
-def test_a_large_step_opens_as_soon_as_a_small_one_and_keeps_its_size_when_repaired():
+def test_a_large_step_is_one_alarm_from_its_first_hours_and_keeps_its_size_when_repaired():
     half = during(15, 19, 0.5)
     result = play(readings(22, factor=half))
-    _, alarm = result.alarms()
+    (alarm,) = result.alarms()
     assert max(abs(row.error_pct) for row in result.daily[19:]) < 2
-    assert (alarm.opened, alarm.lost_kwh) == (at(17, 2), approx(lost_kwh(22, half), rel=0.05))
+    assert (alarm.opened, alarm.lost_kwh) == (at(15, 8), approx(lost_kwh(22, half), rel=0.05))
     assert "50% less" in alarm.detail
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 from pytest import approx
 
-from pvwatch.engine.plant import PlantEngine, step
 from pvwatch.engine.results import Advice, Withdrawn
+from pvwatch.engine.site import SiteEngine
 from pvwatch.engine.state import Snapshot
 from pvwatch.telemetry.records import Reading, Rejected
 from pvwatch_models.errors import InputError
@@ -73,12 +73,9 @@ def test_the_same_minutes_twice_change_nothing_though_closed_days_are_thinned():
     assert result.feed(readings(3, plant)).end().daily == rows
 
 
-def test_a_step_in_another_process_is_the_same_step():
-    record = next(r for r in story() if r.time == at(9, 2))
-    engine = PlantEngine(PRICED, before_the_outage()[0]["roof"])
-    assert engine.is_slow(record)
-    results = engine.apply(record)
-    assert step(PRICED, before_the_outage()[0]["roof"], record) == (engine.snapshot(), results)
+def test_a_replay_gives_the_rows_and_alarms_of_a_live_run():
+    result = Run({"roof": PRICED}, live=False).feed(story()).end()
+    assert outcome(result) == undisturbed()
 
 
 def test_an_alarm_from_half_a_day_is_withdrawn_when_the_rest_clears_it():
@@ -142,16 +139,19 @@ def test_a_wash_logged_days_later_resets_dust_and_dirt():
     assert not result.alarms()
 
 
-def test_a_flood_of_readings_in_one_day_is_refused_past_the_limit():
-    flood = (Reading("roof", at(0, 10 + second / 3600), 1.0) for second in range(3100))
-    rejected = [r for r in Run({"roof": ROOF}).feed(flood).results if isinstance(r, Rejected)]
-    assert len(rejected) == 100
+def test_readings_every_few_seconds_are_averaged_in_bounded_state():
+    plant = replace(ROOF, interval_minutes=1)
+    fast = [Reading("roof", at(0, 6 + step / 720), 1000.0 + step % 7) for step in range(1, 8641)]
+    result = Run({"roof": plant}).feed(fast).end()
+    assert not [each for each in result.results if isinstance(each, Rejected)]
+    assert result.daily[0].observed_kwh == approx(12 * 1.003, rel=0.002)
+    assert len(result.stored()[0]["roof"].today) < 60_000
 
 
 def test_state_of_a_newer_version_is_refused():
     today, history = before_the_outage()[0]["roof"]
     with pytest.raises(InputError, match="Upgrade pvwatch"):
-        PlantEngine(ROOF, Snapshot(b"\x02" + today[1:], history))
+        SiteEngine([ROOF], {"roof": Snapshot(b"\x03" + today[1:], history)})
 
 
 def test_power_and_light_in_two_messages_give_the_same_alarms_and_rows():

@@ -2,10 +2,12 @@ import pytest
 from msgspec.structs import replace
 from pytest import approx
 
-from pvwatch.engine import closing, nlme
-from pvwatch.engine.advice import Adviser
-from pvwatch.engine.plant import PlantEngine
-from pvwatch.engine.predictors.physical import PhysicalPredictor
+from pvwatch.engine.advice.adviser import Adviser
+from pvwatch.engine.expectation import nlme
+from pvwatch.engine.expectation.physical import PhysicalPredictor
+from pvwatch.engine.learning import training
+from pvwatch.engine.reference.light import Optics
+from pvwatch.engine.site import SiteEngine
 from pvwatch.engine.state import History, decode
 from pvwatch.telemetry.records import Event, Reading
 from pvwatch_models.errors import FitError
@@ -51,7 +53,7 @@ def test_a_failed_fit_keeps_the_last_good_model_and_says_so(monkeypatch):
             raise FitError("no luck")
         return nlme.fit_nlme(sample, previous)
 
-    monkeypatch.setattr(closing, "fit_nlme", fails_on_the_ninth_day)
+    monkeypatch.setattr(training, "fit_nlme", fails_on_the_ninth_day)
     result = play(readings(10))
     good, failed = result.refits[7:9]
     assert (failed.nlme_status, failed.nlme_note) == ("failed", "no luck")
@@ -88,7 +90,7 @@ def test_dirt_is_followed_to_half_the_output_without_an_alarm():
 
 def test_the_state_stays_under_150_kb_with_every_sensor_every_minute():
     plant = replace(ROOF, interval_minutes=1)
-    engine, largest = PlantEngine(plant), 0
+    engine, largest = SiteEngine([plant]), 0
     for each in readings(31, plant):
         wobble = each.ambient_temp_c
         others = (
@@ -106,14 +108,16 @@ def test_the_state_stays_under_150_kb_with_every_sensor_every_minute():
             "roof", each.time, round(each.power_w, 1), None, *(round(v, 2) for v in values)
         )
         if engine.is_slow(reading):
-            largest = max(largest, sum(map(len, engine.snapshot())))
+            largest = max(largest, sum(map(len, engine.snapshots()["roof"])))
         engine.apply(reading)
     assert 50_000 < largest < 150_000
 
 
 def test_the_reference_keeps_its_level_when_the_plant_loses_its_own():
     engine = play(readings(9)).engines["roof"]
-    sample = decode(engine.snapshots()["roof"].history, History).window.sample()
+    sample = decode(engine.snapshots()["roof"].history, History).window.sample(
+        "irradiance_wm2", Optics(), Optics()
+    )
     first = PhysicalPredictor.fit(sample, None)
     sample.power *= 0.9
     second = PhysicalPredictor.fit(sample, first)

@@ -4,10 +4,7 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
-from pvwatch.engine.alarms.book import Alarms, Book
-from pvwatch.engine.comparison import SiteEngine
-from pvwatch.engine.peers.deficit import Deficit
-from pvwatch.engine.results import Alarm, SiteDay
+from pvwatch.engine.site import Tick
 from tests.engine.roof import ROOF, at, changed, during, event, readings
 from tests.plants import Run
 
@@ -30,20 +27,30 @@ def test_a_plant_weak_from_its_first_day_is_named_within_ten_days_and_recovers()
     assert (alarm.plant, alarm.kind) == ("a", "peer_deficit")
     assert alarm.opened <= at(10)
     assert alarm.closed == at(16, 2)
+    # The first days had no expectation, and so no row in the ledger.
     assert alarm.lost_kwh == pytest.approx(0.05 * 13 * 52, rel=0.25)
+    rows = [row for row in weak_from_the_start().daily if row.plant == "a"]
+    assert sum(row.fault_lost_kwh or 0 for row in rows) == pytest.approx(alarm.lost_kwh)
 
 
-def test_the_order_in_which_plants_report_does_not_matter():
-    days = [each for each in weak_from_the_start().results if isinstance(each, SiteDay)]
-    queues = {name: [day for day in days if day.plant == name] for name in FLEET}
-    state, alarms, random = None, {}, Random(0)
-    while waiting := [name for name in queues if queues[name]]:
-        day = queues[random.choices(waiting, [9, 3, 1][: len(waiting)])[0]].pop(0)
-        engine = SiteEngine(list(FLEET.values()), state)
-        results, state = engine.apply(day) + engine.apply(day), engine.snapshot()
-        alarms |= {each.opened: each for each in results if isinstance(each, Alarm)}
-    assert alarms
-    assert list(alarms.values()) == weak_from_the_start().alarms()
+def test_closed_days_do_not_depend_on_how_the_plants_interleave():
+    weak = readings(18, FLEET["a"], during(0, 13, 0.95))
+    queues = [weak, readings(18, FLEET["b"], seed=1), readings(18, FLEET["c"], seed=2)]
+    result, random = Run(FLEET), Random(0)
+    while waiting := [queue for queue in queues if queue]:
+        (queue,) = random.choices(waiting, [9, 3, 1][: len(waiting)])
+        result.feed(queue[:20])
+        del queue[:20]
+        result.engines = Run(FLEET, result.stored()).engines
+    expected = weak_from_the_start()
+    assert (result.end().daily, result.alarms()) == (expected.daily, expected.alarms())
+
+
+def test_a_live_site_goes_on_without_a_plant_that_the_clock_finds_quiet():
+    result = Run(FLEET).feed(r for r in readings(2, FLEET["a"]) if r.time <= at(1, 3))
+    assert not result.daily
+    result.feed(Tick(name, at(1, 3), at(0)) for name in "bc")
+    assert [row.plant for row in result.daily] == ["a"]
 
 
 def test_a_member_that_never_reports_does_not_hide_a_deficit():
@@ -61,20 +68,11 @@ def test_dirt_is_no_deficit():
     assert not site(45, readings(45, FLEET["a"], lambda day: 1 - 0.003 * day)).alarms()
 
 
-@pytest.mark.parametrize(("days_to_fall", "named"), [(1, True), (12, False)])
-def test_a_gap_just_under_the_threshold_counts_only_when_it_came_suddenly(days_to_fall, named):
-    deficit, alarms = Deficit(), Alarms(FLEET["a"], Book())
-    for day in range(40):
-        ratio = 1 - 0.03 * min(max((day - 10) / days_to_fall, 0), 1)
-        deficit.review(FLEET["a"], at(day).timestamp(), ratio, 50, alarms)
-    assert ("peer_deficit" in alarms) == named
-
-
 def test_an_acknowledged_deficit_stays_closed():
     result = site(
         22, readings(22, FLEET["a"], lambda day: 0.92), [event("acknowledge", 10, 9, plant="a")]
     )
-    assert [alarm.closed for alarm in result.alarms()] == [at(11, 2)]
+    assert [alarm.closed for alarm in result.alarms()] == [at(10, 9)]
 
 
 @pytest.mark.parametrize("drift", [1.1, 0.9])

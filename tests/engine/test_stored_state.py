@@ -5,6 +5,7 @@ from pathlib import Path
 from msgspec.structs import replace
 from pytest import approx
 
+from pvwatch.engine.site import retire
 from pvwatch.engine.state import Snapshot
 from tests.engine.roof import ROOF, at, changed, during, readings
 from tests.plants import Run
@@ -31,9 +32,11 @@ def test_a_version_1_state_opens_and_carries_on():
 
     assert [(alarm.kind, alarm.opened, alarm.closed) for alarm in run.alarms()] == [
         ("sustained_loss", at(14, 2), None),
-        ("peer_deficit", at(20, 2), None),
         ("outage", at(24, 11), at(24, 14.5)),
     ]
+    said = run.stored()[0]["a"]
+    _, closed = retire(FLEET["a"], said, at(28))
+    assert {alarm.kind for alarm in closed} == {"sustained_loss", "peer_deficit"}
     whole_day = sum(r.power_w for r in records("a") if at(24) < r.time <= at(25)) / 2000
     assert run.daily[0].observed_kwh == approx(whole_day)
     assert run.daily[-1].error_pct == approx(0, abs=2)

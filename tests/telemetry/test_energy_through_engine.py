@@ -5,14 +5,14 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from pvwatch.engine.plant import PlantEngine
 from pvwatch.engine.results import Daily
+from pvwatch.engine.site import SiteEngine
 from pvwatch.telemetry.records import Event
 from tests.telemetry.desk import ROOF, entry, stamps, table
 
 
 def observed_kwh(read):
-    engine = PlantEngine(ROOF)
+    engine = SiteEngine([ROOF])
     records = [*read.records, Event("roof", read.records[-1].time, "end")]
     results = [result for record in records for result in engine.apply(record)]
     return {str(row.date): row.observed_kwh for row in results if isinstance(row, Daily)}

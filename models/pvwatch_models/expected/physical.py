@@ -59,9 +59,9 @@ class Physical:
 
     def power(self, weather: Weather, scale: Values = 1.0) -> Values:
         """Return the expected power."""
-        return self._clip(scale * self._unclipped(weather), weather)[0]
+        return self.clip(scale * self.unclipped(weather), weather)[0]
 
-    def _unclipped(self, weather: Weather) -> Values:
+    def unclipped(self, weather: Weather) -> Values:
         """Return the power that an inverter without a limit would give."""
         light, daytime = self._curves
         x, root_suns, conditions = self._inputs(weather)
@@ -84,7 +84,7 @@ class Physical:
     def _curves(self) -> tuple[Array, Array]:
         return np.array(self.light), np.array(self.daytime)
 
-    def _clip(self, power: Values, weather: Weather) -> tuple[Values, Values]:
+    def clip(self, power: Values, weather: Weather) -> tuple[Values, Values]:
         """Return a rounded minimum of `power` and the limit that keeps 0 at 0, and its slope."""
         limit = self.limit
         if limit is None:
@@ -145,7 +145,7 @@ def fit_physical(
     coefficients = np.r_[level, np.zeros(design.shape[1] - 1)]
     for _ in range(3):
         unclipped = design @ coefficients
-        fitted, slope = model._clip(unclipped, weather)
+        fitted, slope = model.clip(unclipped, weather)
         size = np.abs(observed - fitted) / np.sqrt(x + 0.05) / (level * scales)
         sd = max(1.48 * float(np.median(size)), 0.002)
         jacobian = design * np.reshape(slope, (-1, 1))

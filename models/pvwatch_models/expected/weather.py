@@ -15,6 +15,7 @@ Values = Any
 TEMPERATURE_COEFFICIENT = 0.004
 #: How far an open-rack module runs above the air.
 HEATING_K_PER_WM2 = 0.03
+WS_PER_KWH = 3.6e6
 
 
 @dataclass(slots=True)

@@ -14,6 +14,7 @@ a repair.
 
 from dataclasses import dataclass
 from math import exp, log, sqrt
+from typing import Self
 
 import numpy as np
 
@@ -207,7 +208,7 @@ class SoilingTracker:
         return _FORMAT + np.concatenate(parts, axis=-1).astype("<f4").tobytes()
 
     @classmethod
-    def from_bytes(cls, state: bytes) -> "SoilingTracker":
+    def from_bytes(cls, state: bytes) -> Self:
         """Return the tracker that `to_bytes` saved."""
         if state[:1] != _FORMAT:
             raise InputError("this soiling state is from a newer pvwatch: upgrade to read it")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pvwatch.engine.day.measure import LIT_WM2
-from pvwatch.engine.day.runs import Array, Mask
+from pvwatch.engine.intake.runs import Array, Mask
+from pvwatch.engine.quality.day import LIT_WM2
 from pvwatch.sinks.store import Store
 from pvwatch.telemetry.plant import Plant
 

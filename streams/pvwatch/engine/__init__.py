@@ -1,1 +1,1 @@
-"""One plant's state machine and one site's peer comparison: no I/O, no clock."""
+"""A site's state machine: records in, results out, with no I/O and no clock."""

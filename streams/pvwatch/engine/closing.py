@@ -2,192 +2,236 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from math import hypot
-from typing import Literal
 
 import numpy as np
 from msgspec.structs import replace
 
-from pvwatch.engine.alarms import DailyAlarm, complete
-from pvwatch.engine.alarms.book import Alarms
-from pvwatch.engine.alarms.evidence import Review
+from pvwatch.engine.advice.adviser import Evidence
+from pvwatch.engine.alarms.episodes import Episodes
+from pvwatch.engine.alarms.losses import review_losses
+from pvwatch.engine.alarms.sensor import review_sensors
 from pvwatch.engine.calendar import HOUR_S, calendar_of
-from pvwatch.engine.day import rows
-from pvwatch.engine.day.measure import Day, measure
-from pvwatch.engine.learning import refit
-from pvwatch.engine.live import Dawn
-from pvwatch.engine.nlme import fit_nlme
-from pvwatch.engine.outlook import Outlook
-from pvwatch.engine.performance import observation
-from pvwatch.engine.profile import site_day
-from pvwatch.engine.report import Condition, daily_row
+from pvwatch.engine.daily import daily_row, percentage_error, progress_rows
+from pvwatch.engine.expectation.expected import Expectation, expect
+from pvwatch.engine.expectation.models import DayModels
+from pvwatch.engine.intake import rows
+from pvwatch.engine.intake.records import thinned
+from pvwatch.engine.learning.description import describe
+from pvwatch.engine.learning.faults import lasting_faults
+from pvwatch.engine.learning.lesson import Lesson
+from pvwatch.engine.learning.peers import PeerVerdict
+from pvwatch.engine.learning.performance import UNSEEN_DAYS
+from pvwatch.engine.learning.training import Training
+from pvwatch.engine.learning.window import PEERS, USABLE_COVERAGE
+from pvwatch.engine.losses.causes import Causes, find_causes
+from pvwatch.engine.losses.ledger import Condition, book
+from pvwatch.engine.quality.day import Day
+from pvwatch.engine.reference.peers import Comparison, PeerEstimate
 from pvwatch.engine.results import Refit, Result
-from pvwatch.engine.score import WHOLE_DAY_SHARE, Score, percentage_error, score
-from pvwatch.engine.state import ClosedDay, History, Today
-from pvwatch.engine.window import FIRST_FIT_DAYS, USABLE_COVERAGE, TrainingDay
+from pvwatch.engine.stages import JudgedDay
+from pvwatch.engine.state import ClosedDay, DayStart, History, Today, packed
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
-from pvwatch_models.errors import FitError
-from pvwatch_models.soiling import SoilingTracker
+from pvwatch_models.soiling import Dirt
 
-#: A day tells of the plant's state when it ran through this share of the daylight.
-OBSERVED_SHARE = 0.3
-#: And it trains when no more than this share of its light fell during faults or maintenance.
-FAULTY_SHARE = 0.5
-#: A day this far under the fault-free level may be the first of a step, and does not train yet.
-SUSPECT_FACTOR = 0.98
-MIN_TRAINING_READINGS = 4
-#: A model that has seen fewer days than this has not seen all weathers, and is trusted less.
-MATURE_DAYS = 5
-#: The first model is the plant's mean over a week in which it may have changed.
-FIRST_LEVEL_SD = 0.06
+#: A closed day of more rows than this is kept in ten-minute means.
+KEPT_ROWS = 160
+#: What has been learnt of the geometry is told once in so many days.
+GEOMETRY_DAYS = 7
+#: A season that may move the performance by this much a day can pass for dirt.
+SEASONAL_DRIFT = 0.0004
 
 
 def close_time(plant: Plant, date: dt.date) -> float:
     return calendar_of(plant.timezone).end(date) + plant.lateness_hours * HOUR_S
 
 
+def reviewed(plant: Plant, before: Episodes, judged: JudgedDay, whole: bool = True) -> Episodes:
+    """Return the episodes with a day in them, or with the day so far."""
+    episodes, time = before.copy(), close_time(plant, judged.day.date)
+    review_losses(plant, episodes, judged, time if whole else None)
+    if whole:
+        review_sensors(plant, episodes, judged, time)
+        episodes.forget(time)
+    return episodes
+
+
 @dataclass
 class Closing:
-    """Closes days one after another, changing `today` and `history` in place."""
+    """Closes one day, changing `today` and `history` in place."""
 
     plant: Plant
     today: Today
     history: History
-    alarms: Alarms
+    day: Day
+    readings: rows.Rows
+    #: Whether to give the day's readings as results too.
+    with_progress: bool
 
-    def close(self, date: dt.date) -> list[Result]:
-        plant, today, history = self.plant, self.today, self.history
-        performance, outlook = history.performance, today.dawn.outlook
-        acknowledged, drift = today.accepting, today.drift_ratio
-        if acknowledged:
-            performance.forgive(date, history.window)
-        readings = rows.unpack(today.readings.pop(date, b""))
-        day = measure(plant, date, readings, history.agenda, today.dawn.carry, drift)
+    def close(self, peers: Comparison | ClosedDay | None) -> list[Result]:
+        """`peers` is the day beside theirs, or the day as it closed before, to close it again."""
+        plant, day, today, history = self.plant, self.day, self.today, self.history
+        start, learnt = today.start, history.learnt
+        incomplete = self._keep_rewind_point()
+        lesson = Lesson(plant, day, learnt.health, history.window, close_time(plant, day.date))
+        if day.acknowledged is not None:
+            learnt.health.sensor.forget()
+        models = lesson.begin(start.models)
+        estimate = peers.estimate if peers else None
+        found, causes = self._judge(models, estimate)
+        verdict = self._verdict(peers, models, found, causes, lesson.time)
+        if models.doubt:
+            lesson.review_doubt(models, causes, verdict)
+            if learnt.health.sensor.doubt is None:
+                models = replace(models, doubt=None)
+                found, causes = self._judge(models, estimate)
 
-        tracker = performance.dawn(day, history.record.noise)
-        outlook, expected_factor = self._at_scale(outlook, tracker), performance.expected_factor
-        scored = score(plant, day, outlook)
-        learnt = drift == 1 and self._learn(day, scored, outlook, tracker)
-        next_outlook, report = self._refit(day, scored, outlook, learnt)
-        if outlook is None and next_outlook is not None:
-            tracker.observe(tracker.performance, FIRST_LEVEL_SD)
-        by_day = tracker.dirt if next_outlook else None
-        condition = Condition(by_day if drift == 1 else None, performance.factor, expected_factor)
-        performance.dusk(tracker, day)
+        lesson.learn(models, found, causes, verdict)
+        if lesson.light_step and isinstance(peers, Comparison) and today.peers:
+            today.peers = history.peers.stepped(today.peers, lesson.light_step)
+        training = Training(lesson, learnt.fits, found, causes)
+        after = lesson.follow_refit(models, training.next_models(models, verdict))
+        condition = self._condition(lesson, found, causes, verdict)
+        learnt.health.performance.end_day(lesson.tracker, day, lesson.seen is not None)
 
-        kept = rows.compress(rows.thinned(readings, day.seconds).tobytes())
-        history.days.append(ClosedDay(date, kept, day.before, outlook, condition, drift))
-        today.closed, today.dawn = date, Dawn(day.after, self._at_scale(next_outlook, tracker))
-        self._review(Review(close_time(plant, date), day, scored, performance.faults, acknowledged))
-
-        row = daily_row(plant, day, scored, outlook, condition)
-        at_dusk = tracker.dirt if condition.dirt else None
-        advice = history.adviser.advise(plant, row, at_dusk, self._forecasts(date))
-        for_site = site_day(plant, day, scored, by_day, drift, acknowledged)
-        return [result for result in (row, report, advice, for_site) if result is not None]
-
-    def _review(self, review: Review) -> None:
-        self.history.reviewers = complete(self.history.reviewers, DailyAlarm)
-        for reviewer in self.history.reviewers:
-            reviewer.review(self.plant, review, self.alarms)
-
-    def _at_scale(self, outlook: Outlook | None, tracker: SoilingTracker) -> Outlook | None:
-        if outlook is None:
-            return None
-        scale, clean_scale = self.history.performance.scales(tracker)
-        return replace(outlook, scale=scale, clean_scale=clean_scale)
-
-    def _learn(
-        self, day: Day, scored: Score, outlook: Outlook | None, tracker: SoilingTracker
-    ) -> bool:
-        """Take the day into the tracker and the window, and return whether it trains."""
-        history, telling = self.history, scored.telling
-        ran_s = day.daylight_s[telling].sum()
-        clock_jumped = day.after.sky.clock_h != day.before.sky.clock_h
-        if (
-            clock_jumped
-            or telling.sum() < MIN_TRAINING_READINGS
-            or ran_s < OBSERVED_SHARE * day.day_length_s
-        ):
-            return False
-        if not day.kwh(day.power_w, telling) > 0:
-            return False
-        healthy = outlook is None or self._observe(day, scored, outlook, tracker)
-        irradiance = day.weather.irradiance_wm2
-        mostly_ran = day.kwh(irradiance, telling) >= (1 - FAULTY_SHARE) * day.kwh(
-            irradiance, day.paired
-        )
-        if day.coverage < USABLE_COVERAGE or not mostly_ran:
-            return False
-        training = TrainingDay.of(day, telling, history.capacity_w, tracker.performance)
-        training.held_out = not healthy
-        history.window.add(training)
-        return healthy
-
-    def _observe(self, day: Day, scored: Score, outlook: Outlook, tracker: SoilingTracker) -> bool:
-        """Show the day to the tracker, and return whether it lies at the level to be expected."""
-        today, history, performance = self.today, self.history, self.history.performance
-        # A loss that began on the day that it was acknowledged is the level, not the day's mean.
-        shown = scored.last_level if today.accepting else scored.telling
-        difficulty = outlook.difficulty(day, shown)
-        youth = hypot(1, MATURE_DAYS / len(history.window.days))
-        seen = observation(day, shown, outlook, history.record.noise * difficulty * youth)
-        if seen is None:
-            return False
-        if today.accepting:
-            today.accepting = False
-            performance.accept(day.date, seen, tracker, history.window)
-            return bool(shown.sum() >= WHOLE_DAY_SHARE * scored.telling.sum())
-        if performance.is_too_good(day, seen):
-            day.sensor_faults["irradiance_wm2"] = (
-                "reads too low for the power, unless the plant has grown"
+        ledger = book(plant, day, models, found, causes, condition)
+        judged = JudgedDay(day, models, found, causes, condition, ledger)
+        kept = thinned(self.readings, rows.KEPT_INTERVAL_S, KEPT_ROWS, day.rain.is_total)
+        before = replace(start, models=models)
+        history.days.append(
+            ClosedDay(
+                day.date, rows.compress(kept), before, condition, estimate, verdict, incomplete
             )
-            return False
-        performance.observe(self.plant, day.date, seen, tracker, history.window)
-        healthy = tracker.performance > SUSPECT_FACTOR * performance.scales(tracker)[0]
-        healthy = healthy and not (scored.underperforming & scored.telling).any()
-        if healthy:
-            history.record.note(day, scored, difficulty)
-        return healthy
-
-    def _refit(
-        self, day: Day, scored: Score, outlook: Outlook | None, learnt: bool
-    ) -> tuple[Outlook | None, Refit | None]:
-        history = self.history
-        if not len(day.rows):
-            return outlook, None
-        status: Literal["waiting", "fitted", "unchanged", "failed"] = (
-            "unchanged" if outlook else "waiting"
         )
-        nlme, note = outlook.nlme if outlook else None, None
-        if learnt and (outlook or len(history.window.days) >= FIRST_FIT_DAYS):
-            sample = history.window.sample()
-            try:
-                nlme, status = fit_nlme(sample, nlme), "fitted"
-            except (FitError, np.linalg.LinAlgError) as error:
-                status, note = "failed", str(error)
-            try:
-                outlook = refit(sample, history.record, nlme, outlook, history.capacity_w)
-            except FitError as error:
-                status, note = "failed", str(error)
-        observed_kwh = day.kwh(day.power_w, day.paired)
-        predicted = {name: day.kwh(watts, day.paired) for name, watts in scored.rivals_w.items()}
-        errors = {name: percentage_error(observed_kwh, kwh) for name, kwh in predicted.items()}
-        known = {name: error for name, error in errors.items() if error is not None}
-        coefficients = nlme.curve.coefficients if nlme else {}
-        return outlook, Refit(self.plant.id, day.date, known, status, note, coefficients)
+        episodes = reviewed(plant, start.episodes or Episodes(), judged)
+        today.start = DayStart(lesson.at_scale(after), day.after, causes.after, episodes)
+        today.first, today.closed, today.condition = today.first or day.date, day.date, condition
+        today.falling = history.peers.falling_since is not None
+        return self._results(judged, lesson, training, after)
 
-    def _forecasts(self, date: dt.date) -> list[Event]:
+    def _keep_rewind_point(self) -> bool:
+        """Keep what is learnt so far, if late data may complete this day. Return whether it may."""
+        day, history = self.day, self.history
+        lights = (day.values[name] for name in ("irradiance_wm2", "ghi_wm2", "model_ghi_wm2"))
+        known = np.any([np.isfinite(light) for light in lights], axis=0) & np.isfinite(day.power_w)
+        incomplete = day.coverage(known) < USABLE_COVERAGE
+        if incomplete and history.rewind is None:
+            history.rewind = day.date, packed(history.learnt)
+        return incomplete
+
+    def _judge(self, models: DayModels, peers: PeerEstimate | None) -> tuple[Expectation, Causes]:
+        found = expect(self.day, models, peers)
+        return found, find_causes(self.plant, self.day, models, found, self.today.start.ongoing)
+
+    def _verdict(
+        self,
+        peers: Comparison | ClosedDay | None,
+        models: DayModels,
+        found: Expectation,
+        causes: Causes,
+        time: float,
+    ) -> PeerVerdict:
+        today, fit = self.today, self.history.peers
+        if isinstance(peers, ClosedDay):
+            return peers.verdict
+        if self.day.acknowledged is not None:
+            fit.deficit.accept()
+        if peers is None or today.peers is None:
+            return PeerVerdict(deficit=fit.deficit.fault)
+        today.peers, verdict = fit.learn(
+            self.plant, self.day, models, found, causes, peers, today.peers, sure_loss(today), time
+        )
+        return verdict
+
+    def _condition(
+        self, lesson: Lesson, found: Expectation, causes: Causes, verdict: PeerVerdict
+    ) -> Condition:
+        health, day = lesson.health, self.day
+        doubt = health.sensor.doubt
+        running = ~(day.maintenance | causes.outage | causes.snow | causes.curtailment) & (
+            not doubt
+        )
+        dc = self.history.learnt.mppt.review(self.plant, day, found, running, lesson.time)
+        return Condition(
+            dirt=_dirt(lesson),
+            faults=lasting_faults(self.plant, health.performance.faults, verdict.deficit, dc),
+            doubted=doubt is not None,
+            doubt=(doubt.name, _reason(doubt.reason, doubt.ratio))
+            if doubt and health.sensor.is_sure
+            else None,
+        )
+
+    def _results(
+        self, judged: JudgedDay, lesson: Lesson, training: Training, after: DayModels
+    ) -> list[Result]:
+        plant, day, learnt = self.plant, self.day, self.history.learnt
+        row = daily_row(plant, judged)
+        results: list[Result] = [row, judged.ledger.row]
+        if self.with_progress:
+            results += progress_rows(plant, judged)
+        if day.sent.reported.any():
+            results.append(_refit(plant, judged, training, after))
+            if day.date.toordinal() % GEOMETRY_DAYS == 0 or (
+                after.blend and not judged.models.blend
+            ):
+                results.append(describe(plant, day.date, learnt.fits.geometry, after.optics))
+        evidence = None
+        if judged.condition.dirt and lesson.tracker:
+            evidence = Evidence(
+                dirt=lesson.tracker.dirt,
+                unlogged_cleaning=lesson.seen is not None and lesson.tracker.unlogged_cleaning,
+                seasonal=learnt.health.drift_sd > SEASONAL_DRIFT,
+                by_peers=learnt.health.source == PEERS,
+                clean_kwh=_washable_kwh(judged),
+            )
+        advice = learnt.adviser.advise(plant, row, evidence, self._forecasts())
+        return [*results, advice] if advice else results
+
+    def _forecasts(self) -> list[Event]:
         """Return the forecasts for later days that were issued by this one's end."""
-        calendar = calendar_of(self.plant.timezone)
-        end = calendar.end(date)
+        calendar, date = calendar_of(self.plant.timezone), self.day.date
         return [
-            Event(
-                self.plant.id, calendar.local(entry.time), entry.kind, entry.value, entry.for_date
-            )
-            for entry in self.history.agenda
-            if entry.kind == "rain_forecast"
-            and entry.time <= end
-            and (entry.for_date or date) > date
+            Event(self.plant.id, calendar.local(each.time), each.kind, each.value, each.for_date)
+            for each in self.history.events
+            if each.kind == "rain_forecast"
+            and each.time <= calendar.end(date)
+            and (each.for_date or date) > date
         ]
+
+
+def sure_loss(today: Today) -> float:
+    """Return the dirt that is fairly sure: on a noisy plant, a small fault can pass for more."""
+    dirt = today.condition.dirt
+    return min(max(0.0, dirt.loss - dirt.loss_sd / 2), 0.9) if dirt else 0.0
+
+
+def _dirt(lesson: Lesson) -> Dirt | None:
+    """Return the soiling estimate, unless nothing believable has shown the plant lately."""
+    if lesson.tracker is None:
+        return None
+    unseen = lesson.health.performance.unseen_days >= UNSEEN_DAYS or lesson.health.sensor.is_sure
+    return None if unseen and lesson.seen is None else lesson.tracker.dirt
+
+
+def _washable_kwh(judged: JudgedDay) -> float | None:
+    """Return the energy that dirt takes its share of: none while the plant is held at a limit."""
+    day, dirt = judged.day, judged.condition.dirt
+    if day.observed_kwh is None or dirt is None:
+        return None
+    held = judged.causes.curtailment | (day.power_w >= 0.99 * judged.models.inverter_limit_w)
+    return max(day.observed_kwh - day.kwh(day.power_w, held), 0) + judged.ledger.soiling_kwh
+
+
+def _reason(reason: str, ratio: float) -> str:
+    return reason if ratio <= 0.1 else f"{reason} ({ratio - 1:+.0%})"
+
+
+def _refit(plant: Plant, judged: JudgedDay, training: Training, after: DayModels) -> Refit:
+    day = judged.day
+    errors: dict[str, float] = {}
+    for name, watts in judged.found.members_w.items():
+        known = np.isfinite(day.power_w + watts)
+        error = percentage_error(day.kwh(day.power_w, known), day.kwh(watts, known))
+        errors |= {} if error is None else {name: error}
+    coefficients = after.nlme.curve.coefficients if after.nlme else {}
+    return Refit(plant.id, day.date, errors, training.status, training.note, coefficients)

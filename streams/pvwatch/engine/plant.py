@@ -1,171 +1,177 @@
-"""One plant's state machine: a record goes in, results come out."""
+"""One plant's state in memory, and the records that it takes in. Its site steps it."""
 
 import datetime as dt
+from copy import copy
 
-from msgspec import Struct
 from msgspec.structs import replace
 
-from pvwatch.engine import backlog
-from pvwatch.engine.alarms import LiveAlarm, complete
-from pvwatch.engine.alarms.book import Alarms
-from pvwatch.engine.alarms.silent import watch_silence
-from pvwatch.engine.calendar import HOUR_S, ONE_DAY, Calendar, calendar_of
-from pvwatch.engine.closing import Closing, close_time
-from pvwatch.engine.intake import keep_event, keep_reading
-from pvwatch.engine.results import Result, SiteDay
-from pvwatch.engine.state import History, Snapshot, Today, decode, encode
-from pvwatch.engine.watching import acknowledge, watch
+from pvwatch.engine import amending, migration
+from pvwatch.engine.calendar import HOUR_S, ONE_DAY, calendar_of
+from pvwatch.engine.closing import close_time
+from pvwatch.engine.expectation.models import DayModels
+from pvwatch.engine.intake import records, rows
+from pvwatch.engine.intake.events import StoredEvent, merged
+from pvwatch.engine.intake.site_weather import WAITING_ROWS
+from pvwatch.engine.live import Live
+from pvwatch.engine.results import Progress, Result
+from pvwatch.engine.state import (
+    VERSION,
+    DayStart,
+    History,
+    Snapshot,
+    Today,
+    decode,
+    encode,
+    packed,
+    unpacked,
+    version_of,
+)
 from pvwatch.telemetry.plant import Plant
-from pvwatch.telemetry.records import Event, Reading, Record
+from pvwatch.telemetry.records import MEASUREMENTS, Event, Reading, Rejected
 
 #: So many late records or new events are moved into the history at once, which bounds `today`.
 PENDING_RECORDS = 500
-#: A day that no reading has closed this long after it was due is closed by the clock.
-OVERDUE_S = HOUR_S / 2
+
+_NO_HISTORY = encode(History())
 
 
-class Tick(Struct, frozen=True, gc=False):
-    """The driver's clock, and when it last heard from the plant."""
-
-    plant: str
-    time: dt.datetime
-    heard: dt.datetime
-
-
-class PlantEngine:
-    """Deterministic, with no I/O and no clock: the same records give the same results.
-
-    A day closes for good when the readings pass its end by the allowed lateness. An end mark or
-    the clock closes it provisionally, on a copy: the rows come out and the state stays open, so
-    that whatever comes later gives the same results as if there had been no pause.
-    """
+class PlantState:
+    """Its history is decoded only when a day closes, so that a worker can hold many thousands."""
 
     def __init__(self, plant: Plant, snapshot: Snapshot | None = None) -> None:
-        self.plant = plant
-        self._today = decode(snapshot.today, Today) if snapshot else Today()
-        self._today.watchers = complete(self._today.watchers, LiveAlarm)
-        # Decoded only for a slow step, so that a worker can hold thousands of plants.
-        self._history = (
-            snapshot.history if snapshot else encode(History(1000.0 * plant.capacity_kw))
-        )
+        self.plant, self.calendar = plant, calendar_of(plant.timezone)
+        self.changed = False
+        self._history: History | None = None
+        self._stored = snapshot.history if snapshot else _NO_HISTORY
+        if snapshot is None:
+            self.today = Today(DayStart(DayModels(1000.0 * plant.capacity_kw)))
+        elif version_of(snapshot.today) < VERSION:
+            self.today, self._history = migration.plant_from_version_1(plant, snapshot)
+            self.changed = True
+        else:
+            self.today = decode(snapshot.today, Today)
+        #: `live` as it was before a reading that lacked power or light, and that reading.
+        self._partial: tuple[Live, Reading] | None = None
 
     @property
-    def newest(self) -> dt.datetime | None:
-        """The time of the newest reading."""
-        return self._calendar.local(self._today.newest) if self._today.newest else None
+    def history(self) -> History:
+        if self._history is None:
+            self._history = decode(self._stored, History)
+        return self._history
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(encode(self._today), self._history)
+        if self._history is not None:
+            self._stored, self._history = encode(self._history), None
+        return Snapshot(encode(self.today), self._stored)
 
-    def is_slow(self, record: Record | Tick) -> bool:
-        """Return whether the record needs the history, and so takes milliseconds and changes it."""
-        today, time = self._today, record.time.timestamp()
-        if isinstance(record, Tick):
-            return today.late > 0 or self._overdue(time) is not None
-        if max(today.late, len(today.entries)) >= PENDING_RECORDS:
-            return True
-        if isinstance(record, Event):
-            return record.kind == "end"
-        return time > today.newest and (today.late > 0 or self._is_due(time))
-
-    def apply(self, record: Record | Tick) -> list[Result]:
-        today, time = self._today, record.time.timestamp()
-        alarms = Alarms(self.plant, today.book)
-        results = self._catch_up(record, alarms) if self.is_slow(record) else []
-        if isinstance(record, Reading):
-            results += self._read(record, time, alarms)
-        elif isinstance(record, Tick):
-            results += self._tick(time, record.heard.timestamp(), alarms)
-        elif record.kind == "end":
-            today.ended = True
-            results += self._preview(max(today.readings, default=None), time)
-        elif rejected := keep_event(today, self._calendar, record):
-            results.append(rejected)
-        return [*results, *alarms.news]
+    def copy(self) -> "PlantState":
+        twin = copy(self)
+        twin.today = unpacked(packed(self.today), Today)
+        twin._history = self._history and unpacked(packed(self._history), History)
+        return twin
 
     @property
-    def _calendar(self) -> Calendar:
-        return calendar_of(self.plant.timezone)
-
-    def _read(self, reading: Reading, time: float, alarms: Alarms) -> list[Result]:
-        today, calendar = self._today, self._calendar
-        date = calendar.date_of(time)
-        if rejected := keep_reading(today, calendar, reading, time, date):
-            return [rejected]
-        if time > today.newest:
-            today.newest, today.ended = time, False
-            alarms.close("silent", time)
-        progress = watch(self.plant, today, reading, time, date, alarms)
-        return [] if progress is None else [progress]
-
-    def _catch_up(self, record: Record | Tick, alarms: Alarms) -> list[Result]:
-        """Settle the backlog, and close the days that a reading has passed."""
-        plant, today, time = self.plant, self._today, record.time.timestamp()
-        history = decode(self._history, History)
-        results: list[Result] = [*backlog.settle(plant, today, history)]
-        if isinstance(record, Reading) and time > today.newest and self._is_due(time):
-            while self._is_due(time) and (date := self._first_open()):
-                results += Closing(plant, today, history, alarms).close(date)
-                backlog.forget(today, history, self._calendar, time)
-            alarms.restate()
-            alarms.settle(alarms, until=close_time(plant, history.days[-1].date))
-        results += backlog.trim(plant, history)
-        self._history = encode(history)
-        return results
-
-    def _tick(self, now: float, heard: float, alarms: Alarms) -> list[Result]:
-        today, overdue = self._today, self._overdue(now)
-        if not today.ended:
-            watch_silence(self.plant, today.dawn.carry.sky, today.newest, heard, now, alarms)
-        never_heard = bool(alarms.news) and not today.newest
-        return self._preview(overdue, now) if overdue or never_heard else []
-
-    def _preview(self, last: dt.date | None, time: float) -> list[Result]:
-        """Close the open days up to `last`, on a copy of the state."""
-        plant, first = self.plant, self._first_open()
-        if first is None or last is None:
-            # Its site must not wait for a plant that has nothing to say.
-            date = self._calendar.date_of(time)
-            return [SiteDay(plant.site, plant.id, date, final=False)] if plant.site else []
-        today, history = decode(encode(self._today), Today), decode(self._history, History)
-        trial = Alarms(plant, today.book)
-        results: list[Result] = []
-        for offset in range((last - first).days + 1):
-            results += Closing(plant, today, history, trial).close(first + offset * ONE_DAY)
-        for entry in today.ahead:
-            if entry.kind == "acknowledge":
-                acknowledge(today, entry.time, trial)
-        trial.restate()
-        Alarms(plant, self._today.book).settle(trial, until=float("inf"))
-        self._today.previewed = last
-        results = [replace(r, final=False) if isinstance(r, SiteDay) else r for r in results]
-        return [*results, *trial.news]
-
-    def _first_open(self) -> dt.date | None:
-        today = self._today
+    def first_open(self) -> dt.date | None:
+        today = self.today
         return min(today.readings, default=None) if today.closed is None else today.closed + ONE_DAY
 
-    def _is_due(self, time: float) -> bool:
-        first = self._first_open()
-        if first is None:
-            return False
-        past_s = time - self._calendar.end(first)
+    @property
+    def open_rows(self) -> int:
+        return sum(map(len, self.today.readings.values())) // rows.ROW.itemsize
+
+    def has_passed(self, date: dt.date, time: float = 0.0) -> bool:
+        """Return whether its readings, with one at `time`, are past a day's end by its lateness."""
+        past_s = max(time, self.today.newest) - self.calendar.end(date)
         return past_s > 0 and past_s >= self.plant.lateness_hours * HOUR_S
 
-    def _overdue(self, now: float) -> dt.date | None:
-        """Return the last day with readings that the clock should close, unless it has."""
-        today, waited_s = self._today, self.plant.lateness_hours * HOUR_S + OVERDUE_S
-        past = self._calendar.date_of(now - waited_s) - ONE_DAY
-        last, first = min(max(today.readings, default=past), past), self._first_open()
-        if first is None or last < first or (today.previewed and today.previewed >= last):
+    @property
+    def is_full(self) -> bool:
+        return max(self.today.late, len(self.today.events)) >= PENDING_RECORDS
+
+    def take_in_late(self) -> list[Result]:
+        if not (self.today.late or self.today.events):
+            return []
+        self.changed = True
+        return amending.take_in_late(self.plant, self.today, self.history)
+
+    def add_reading(
+        self, reading: Reading, time: float, date: dt.date, origin: int
+    ) -> list[Result]:
+        """Keep a reading for its day. Return why it was set aside, or the silence that it ends."""
+        today = self.today
+        if time <= today.newest and self.is_final(date):
+            return [records.rejected(reading, records.TOO_OLD)]
+        if origin != rows.OWN and date not in today.readings and self.open_rows > WAITING_ROWS:
+            return [records.rejected(reading, records.TOO_EARLY)]
+        if not self.add_row(date, rows.pack(time, reading, origin)):
+            return [records.rejected(reading, records.TOO_MANY)]
+        if origin != rows.OWN:
+            return []
+        is_new = time > today.newest
+        if is_new:
+            today.newest, today.ended, today.excused = time, False, False
+        has_power = reading.power_w is not None or reading.energy_wh is not None or reading.invalid
+        if has_power and time > today.last_power:
+            today.last_power = time
+        elif not (is_new and today.silence.by_clock):
+            return []
+        return [*today.silence.add_power(self.plant, time)] if today.silence.episode else []
+
+    def add_row(self, date: dt.date, row: bytes) -> bool:
+        day = self.today.readings.setdefault(date, bytearray())
+        day += row
+        self.note(date)
+        return records.thinned_to_fit(day, records.READINGS_A_DAY, 60)
+
+    def add_event(self, event: Event) -> list[Rejected]:
+        today, stored = self.today, StoredEvent.of(event)
+        if self.is_final(self.calendar.date_of(stored.until)):
+            return [records.rejected(event, records.TOO_OLD)]
+        if event.kind == "acknowledge":
+            if stored.time <= today.acknowledged:
+                return []
+            today.acknowledged = stored.time
+            # It cannot change what a closed day taught, so it takes effect when the next begins.
+            if today.closed is not None and stored.time <= self.calendar.end(today.closed):
+                stored = replace(stored, time=close_time(self.plant, today.closed) + 1)
+        if event.kind in ("wash", "maintenance", "acknowledge"):
+            today.work = merged(today.work, [stored])
+        today.events.append(stored)
+        self.note(self.calendar.date_of(stored.time))
+        return []
+
+    def note(self, date: dt.date) -> None:
+        """Mark a day as changed."""
+        today, self.changed = self.today, True
+        if today.previewed is not None and date <= today.previewed:
+            today.previewed = None
+        if today.closed is not None and date <= today.closed:
+            today.late += 1
+
+    def is_final(self, date: dt.date) -> bool:
+        newest = self.today.newest
+        return newest > 0 and date < self.calendar.date_of(newest) - records.AMENDABLE
+
+    def follow(
+        self, reading: Reading, time: float, date: dt.date, by_peers: float | None
+    ) -> Progress | None:
+        """Return a reading beside its expectation, if it is the newest and holds power or light."""
+        today = self.today
+        if time == today.live.time and self._partial:
+            today.live, first = self._partial
+            sent = {name: getattr(reading, name) for name in MEASUREMENTS}
+            reading = replace(first, **{name: v for name, v in sent.items() if v is not None})
+        has_power = reading.power_w is not None or reading.energy_wh is not None
+        has_light = reading.irradiance_wm2 is not None or reading.ghi_wm2 is not None
+        if time <= today.live.time or not (has_power or has_light):
             return None
-        return last
-
-
-def step(
-    plant: Plant, snapshot: Snapshot | None, record: Record | Tick
-) -> tuple[Snapshot, list[Result]]:
-    """Apply a record as a pure function, which a driver may run in another process."""
-    engine = PlantEngine(plant, snapshot)
-    results = engine.apply(record)
-    return engine.snapshot(), results
+        # Power and light may come in two messages: the second then takes the step again, with both.
+        self._partial = None if has_power and has_light else (today.live.copy(), reading)
+        models = today.start.models
+        washed = any(
+            e.kind == "wash" and self.calendar.start(date) < e.time < time for e in today.work
+        )
+        scale = models.clean_scale if washed else models.scale
+        return today.live.follow(
+            self.plant, models, today.start.carry, date, time, reading, scale, by_peers
+        )

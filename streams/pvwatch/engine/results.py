@@ -222,19 +222,6 @@ class Advice(Struct, frozen=True, gc=False):
     gains: tuple[float, ...] = ()
 
 
-class SiteDay(Struct, frozen=True, gc=False):
-    """A plant's day as its site's engine needs it. Drivers only pass it on, keyed by `site`."""
-
-    site: str
-    plant: str
-    date: dt.date
-    #: False while the day may yet grow, or when the plant has stopped sending.
-    final: bool
-    #: Hourly means, packed. Empty for a day with nothing to compare.
-    hours: bytes = b""
-    acknowledged: bool = False
-
-
 Result = (
     Progress
     | Daily
@@ -246,6 +233,5 @@ Result = (
     | Alarm
     | Withdrawn
     | Advice
-    | SiteDay
     | Rejected
 )

@@ -1,0 +1,47 @@
+"""The soiling tracker, with what a plant's other evidence can tell it."""
+
+from copy import deepcopy
+from math import log
+from typing import Self
+
+import numpy as np
+
+from pvwatch_models.soiling import tracker
+from pvwatch_models.soiling.tracker import DIRT, DRIFT, DRIFT_DAYS, DRIFT_SD, LEVEL, SoilingTracker
+
+#: An unlogged cleaning is believed once this many observed days have borne it out.
+CLEANING_DAYS = 4
+#: On a day that nobody saw, rain may have come: this is the chance.
+UNSEEN_CLEANING_CHANCE = 0.06
+
+
+class PlantTracker(SoilingTracker):
+    """Not public: it changes with the engine."""
+
+    def copy(self) -> Self:
+        return deepcopy(self)
+
+    def allow_season(self, drift_sd: float, days: float = 1.0) -> None:
+        """Let the clean level move by `drift_sd` a day, as where the geometry is uncertain."""
+        extra = max(drift_sd**2 - DRIFT_SD**2, 0)
+        self._bank.cov[..., DRIFT, DRIFT] += extra * min(2 * days / DRIFT_DAYS, 1)
+
+    def shift(self, factor: float) -> None:
+        """Move the clean level by a factor that is known from elsewhere."""
+        self._bank.mean[..., LEVEL] += log(factor)
+
+    def pass_unseen(self) -> None:
+        """Allow for the rain that may have fallen on a day with no word of the weather."""
+        left = 1 - UNSEEN_CLEANING_CHANCE
+        bank = self._bank
+        doubt = UNSEEN_CLEANING_CHANCE * left * bank.mean[..., DIRT] ** 2
+        bank.mean[..., DIRT] *= left
+        bank.cov[..., DIRT, :] *= left
+        bank.cov[..., :, DIRT] *= left
+        bank.cov[..., DIRT, DIRT] = bank.cov[..., DIRT, DIRT] / left + doubt
+
+    @property
+    def unlogged_cleaning(self) -> bool:
+        """Whether a sudden recovery, a few days ago, showed a cleaning that nobody logged."""
+        columns = [first + CLEANING_DAYS - 1 for first in tracker.CHANGES[:2]]
+        return bool(np.exp(self._bank.log_weight[tracker.SOILS, columns]).sum() > 0.5)

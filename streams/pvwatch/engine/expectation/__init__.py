@@ -1,0 +1,1 @@
+"""What should the plant have made?"""

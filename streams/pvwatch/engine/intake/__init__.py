@@ -1,0 +1,1 @@
+"""Which day does a record belong to, and which interval?"""

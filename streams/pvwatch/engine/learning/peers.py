@@ -1,0 +1,192 @@
+"""Learns a plant's ratio to each of its peers, and holds it while the plant may have stepped."""
+
+import datetime as dt
+from math import exp
+
+import numpy as np
+from msgspec import Struct, field
+
+from pvwatch.engine.calendar import HOUR_S
+from pvwatch.engine.expectation.expected import Expectation, light_reference, uncertainty_of
+from pvwatch.engine.expectation.models import DayModels
+from pvwatch.engine.intake.runs import Array, Mask
+from pvwatch.engine.learning.accuracy import log_error
+from pvwatch.engine.learning.deficit import Deficit
+from pvwatch.engine.learning.drift import Drift, SensorDrift
+from pvwatch.engine.learning.steps import PeerStep, StepWatch
+from pvwatch.engine.losses.causes import Causes
+from pvwatch.engine.losses.ledger import LastingFault
+from pvwatch.engine.quality.day import Day
+from pvwatch.engine.quality.power import STOPPED_SHARE
+from pvwatch.engine.reference.envelope import SLOTS, slot_of
+from pvwatch.engine.reference.peers import FIRST_DAYS, Comparison, PeerModel
+from pvwatch.telemetry.plant import Plant
+
+#: What a fine day moves a pair's level, its shape and its error by.
+LEVEL_RATE, SHAPE_RATE, SD_RATE = 0.35, 0.1, 0.08
+#: The prior weight of a flat shape, in sun and under cloud, in hours at full power.
+SHAPE_PRIOR = (0.02, 0.06)
+#: A pair is compared on a day when both ran through this share of its daylight.
+COMPARED_SHARE = 0.3
+LEAST_SD = 0.002
+
+
+class PeerVerdict(Struct, frozen=True, array_like=True):
+    """What the peers showed of a day."""
+
+    #: The log of the plant's energy over their prediction, and its standard deviation.
+    error: float | None = None
+    sd: float = 1.0
+    #: They tell more of the plant than its light does.
+    precise: bool = False
+    #: The day may be part of a step that is not yet sure.
+    suspect: bool = False
+    step: PeerStep | None = None
+    #: The factor by which the plant's level among them moved, steps aside.
+    adaptation: float = 1.0
+    #: How unlike the plant's the peers' daily curves are, as a share.
+    unlikeness: float = 0.0
+    deficit: LastingFault | None = None
+    drift: Drift | None = None
+
+
+class PeerFit(Struct):
+    #: Five least-squares sums for each peer and half hour.
+    sums: np.ndarray = field(default_factory=lambda: np.zeros((0, 5, SLOTS), np.float32))
+    watch: StepWatch = field(default_factory=StepWatch)
+    deficit: Deficit = field(default_factory=Deficit)
+    drift: SensorDrift = field(default_factory=SensorDrift)
+
+    def regroup(self, model: PeerModel, ids: tuple[str, ...]) -> PeerModel:
+        """Return the model for a new set of peers, with what was learnt of those that stay."""
+        fresh, sums = PeerModel.untrained(ids), np.zeros((len(ids), 5, SLOTS), np.float32)
+        for row, id in enumerate(ids):
+            if id in model.ids:
+                old = model.ids.index(id)
+                sums[row] = self.sums[old]
+                for name in ("level", "shape", "sd", "days"):
+                    getattr(fresh, name)[row] = getattr(model, name)[old]
+        self.sums, self.deficit.ratios, self.drift = sums, [], SensorDrift()
+        return fresh
+
+    def learn(
+        self,
+        plant: Plant,
+        day: Day,
+        models: DayModels,
+        found: Expectation,
+        causes: Causes,
+        peers: Comparison,
+        model: PeerModel,
+        soiling: float,
+        time: float,
+    ) -> tuple[PeerModel, PeerVerdict]:
+        share = day.power_w / models.capacity_w
+        rows = causes.usable & ((share > STOPPED_SHARE) | (found.peers_output < 0.05))
+        both = rows & (peers.outputs > STOPPED_SHARE)
+        compared = both @ day.daylight_s >= COMPARED_SHARE * day.day_length_s
+        compared &= np.where(both, share, 0).sum(axis=1) > 0
+        if not compared.any():
+            return model, PeerVerdict(deficit=self.deficit.fault)
+        difficulty = found.difficulty(day, rows)
+        day_sd = uncertainty_of(models, "peers").day_sd
+        by_light = np.isfinite(found.by_light_w).any() and models.doubt is None
+        precise = (
+            not by_light or day_sd < uncertainty_of(models, light_reference(found.light)).day_sd
+        )
+        error = log_error(day, found.by_peers_w * models.new_fault_factor, rows)
+        accepted = models.accepting or day.acknowledged is not None
+
+        step = None
+        if accepted or day.washed:
+            self.watch.clear()
+        elif error is not None:
+            smallest = plant.sustained_loss_pct / 100
+            may_fall = precise and not peers.estimate.doubtful
+            step = self.watch.add(day.date, error, day_sd, difficulty, smallest, may_fall)
+        adaptation = 1.0
+        if step:
+            model = self.stepped(model, step.factor)
+        elif not self.watch.suspect:
+            washed = np.array([bool(peer and peer.washed) for peer in peers.peers])
+            anew = washed | accepted | day.washed
+            model, adaptation = self._fit(
+                day, share, peers, both, compared, model, difficulty, anew
+            )
+
+        unlikeness = self._unlikeness(model)
+        sound = day.power_w / (1000 * plant.capacity_kw) / models.fault_factor / (1 - soiling)
+        self.deficit.add(plant, day, sound, peers, both & compared[:, None], unlikeness, time)
+        if accepted:
+            self.deficit.accept()
+        total = peers.weights.sum()
+        return model, PeerVerdict(
+            error=error,
+            sd=day_sd * difficulty,
+            precise=precise,
+            suspect=self.watch.suspect,
+            step=step,
+            adaptation=adaptation,
+            unlikeness=float(peers.weights @ unlikeness / total) if total else 0.0,
+            deficit=self.deficit.fault,
+            drift=self.drift.add(day, sound, peers, both, models.doubt is not None, accepted),
+        )
+
+    def stepped(self, model: PeerModel, factor: float) -> PeerModel:
+        """Return the model after a step that is sure."""
+        self.watch.clear()
+        return PeerModel(model.ids, model.level * factor, model.shape, model.sd, model.days)
+
+    @property
+    def falling_since(self) -> dt.date | None:
+        return self.watch.falling_since
+
+    def _fit(
+        self,
+        day: Day,
+        share: Array,
+        peers: Comparison,
+        both: Mask,
+        compared: Mask,
+        model: PeerModel,
+        difficulty: float,
+        anew: Mask,
+    ) -> tuple[PeerModel, float]:
+        """Return the model with the day in it, and the factor by which its level moved."""
+        own, predicted = np.where(both, share, 0), np.where(both, peers.predictions, 0)
+        errors = np.log((own @ day.seconds + 1e-9) / (predicted @ day.seconds + 1e-9)) * compared
+        anew = anew | (model.days == 0)
+        known = model.days >= FIRST_DAYS
+        bound = np.where(known, 3 * model.sd * difficulty, np.inf)
+        rate = np.maximum(LEVEL_RATE / difficulty, 1 / (model.days + 1))
+        moved = np.where(anew, errors, rate * np.clip(errors, -bound, bound))
+        surprise = np.minimum(np.abs(errors), 1.5 * bound) / difficulty
+        sd_rate = np.maximum(SD_RATE, 1 / (model.days + 2)) * (compared & ~anew)
+        sd = np.sqrt(model.sd**2 + sd_rate * (surprise**2 - model.sd**2))
+
+        # The shape is fitted to the day at its own level, so that only the level holds dirt.
+        theirs = np.where(both & compared[:, None], peers.outputs, 0)
+        levelled = own / (model.level * np.exp(errors))[:, None]
+        usual = predicted / model.level[:, None]
+        excess = usual - theirs + np.clip(levelled - usual, -0.3 * usual - 0.02, 0.3 * usual + 0.02)
+        sun, cloud = theirs * peers.sunshine, theirs * (1 - peers.sunshine)
+        weight = day.seconds / HOUR_S / (theirs + 0.1)
+        terms = np.stack([sun * sun, sun * cloud, cloud * cloud, sun * excess, cloud * excess], 1)
+        today = (terms * weight[:, None]) @ np.eye(SLOTS)[slot_of(day.hour)]
+        kept = 1 - SHAPE_RATE * compared[:, None, None]
+        self.sums = (kept * self.sums + today).astype(np.float32)
+        ss, sc, cc, sy, cy = self.sums.astype(float).swapaxes(0, 1)
+        ss, cc = ss + SHAPE_PRIOR[0], cc + SHAPE_PRIOR[1]
+        shape = 1 + np.stack([cc * sy - sc * cy, ss * cy - sc * sy], 1) / (ss * cc - sc**2)[:, None]
+
+        total = peers.weights.sum()
+        adaptation = exp(peers.weights @ moved / total) if total else 1.0
+        level, days = model.level * np.exp(moved), model.days + compared
+        shape = np.clip(shape, 0.02, 20).astype(np.float16)
+        return PeerModel(model.ids, level, shape, np.maximum(sd, LEAST_SD), days), adaptation
+
+    def _unlikeness(self, model: PeerModel) -> Array:
+        """Return how much each pair's ratio moves through a sunny day."""
+        weight, shape = self.sums[:, 0] + 1e-9, np.log(model.shape[:, 0].astype(float))
+        mean = (weight * shape).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+        return np.asarray((weight * np.abs(shape - mean)).sum(axis=1) / weight.sum(axis=1))

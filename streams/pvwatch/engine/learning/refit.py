@@ -1,0 +1,51 @@
+"""The daily refit of the predictors, and of their blend."""
+
+from typing import Any
+
+import numpy as np
+
+from pvwatch.engine.expectation.models import Blend, Member
+from pvwatch.engine.expectation.predictors import PREDICTORS, Predictor
+from pvwatch.engine.intake.runs import median
+from pvwatch.engine.learning.accuracy import PredictorErrors
+from pvwatch.engine.learning.window import Sample
+from pvwatch_models.errors import FitError
+
+#: The level is the mean of a quick and a slow average, with these half-lives in days.
+LEVEL_HALF_LIVES = (1.5, 7.0)
+
+
+def refit(sample: Sample, errors: PredictorErrors, before: Blend | None) -> Blend:
+    """Return the blend that follows `before`. Raises FitError if there can be none."""
+    previous: dict[str, Any] = {m.name: m.predictor for m in before.members} if before else {}
+    fitted: dict[str, Predictor] = {}
+    for name, kind in PREDICTORS.items():
+        try:
+            fitted[name] = kind.fit(sample, previous.get(name))
+        except FitError:
+            if name in previous:
+                fitted[name] = previous[name]
+            elif name == "physical":
+                raise
+    weights = errors.weights(list(fitted))
+    return Blend(
+        tuple(
+            Member(name, predictor, _gain(predictor, sample), weight)
+            for (name, predictor), weight in zip(fitted.items(), weights, strict=True)
+        )
+    )
+
+
+def _gain(predictor: Predictor, sample: Sample) -> float:
+    """Return a robust average of how recent days stood to the predictor."""
+    expected = np.maximum(sample.by_day(predictor.power(sample.weather, sample.scale)), 1e-9)
+    ratios = sample.by_day(sample.power) / expected
+    middle = median(ratios)
+    spread = 2 * median(np.abs(ratios - middle)) + 1e-9
+    ages = np.arange(len(ratios))[::-1]
+    weight = expected * 0.5 ** (ages / np.array(LEVEL_HALF_LIVES)[:, None])
+    levels = np.full((len(LEVEL_HALF_LIVES), 1), middle)
+    for _ in range(3):
+        robust = weight / np.maximum(np.abs(ratios - levels), spread)
+        levels = (robust @ ratios / robust.sum(axis=1))[:, None]
+    return float(levels.mean())

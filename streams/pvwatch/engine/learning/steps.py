@@ -1,0 +1,75 @@
+"""A step against the peers: days in a row that lie to one side of what they predict."""
+
+import datetime as dt
+from math import exp, hypot
+
+import numpy as np
+from msgspec import Struct
+
+#: A day is suspect when it is off by this share of the smallest step, and by so many errors.
+SUSPECT_SHARE, SUSPECT_SDS = 0.55, 1.7
+#: A step is sure at this many standard errors, of which the held level has its own share.
+SURE_SDS, LEVEL_ERROR = 3.5, 0.3
+#: What is not sure after so many days is learnt as normal.
+LONGEST_DAYS = 8
+
+
+class PeerStep(Struct, frozen=True, array_like=True):
+    factor: float
+    since: dt.date
+    days: int
+
+
+class StepWatch(Struct, array_like=True):
+    #: Each suspect day's date, log error and standard deviation.
+    days: list[tuple[dt.date, float, float]] = []
+
+    @property
+    def suspect(self) -> bool:
+        return bool(self.days)
+
+    @property
+    def falling_since(self) -> dt.date | None:
+        return self.days[0][0] if self.days and self.days[0][1] < 0 else None
+
+    def clear(self) -> None:
+        self.days = []
+
+    def add(
+        self,
+        date: dt.date,
+        error: float,
+        day_sd: float,
+        difficulty: float,
+        smallest: float,
+        may_fall: bool,
+    ) -> PeerStep | None:
+        """Take in a day, and return the step that it makes sure."""
+        sd = day_sd * difficulty
+        if self.days:
+            size = self._size()[0]
+            # The log odds that the day lies at the old level, and not at the new.
+            back = (size**2 - 2 * size * error) / (2 * (sd**2 + (0.2 * size) ** 2))
+            self.days = [] if back > 1.5 else [*self.days, (date, error, sd)]
+            if self.days and abs(self._size()[0]) < SUSPECT_SHARE * smallest:
+                self.clear()
+        if not self.days and abs(error) > max(SUSPECT_SHARE * smallest, SUSPECT_SDS * sd):
+            self.days = [(date, error, sd)]
+        if len(self.days) < 2:
+            return None
+        size, size_sd = self._size()
+        sure = abs(size) >= max(0.9 * smallest, SURE_SDS * hypot(size_sd, LEVEL_ERROR * day_sd))
+        steady = all(0.55 < each / size < 1.8 for _, each, _ in self.days[-2:])
+        if sure and steady and (may_fall or size > 0):
+            return PeerStep(exp(size), self.days[0][0], len(self.days))
+        if len(self.days) >= LONGEST_DAYS:
+            self.clear()
+        return None
+
+    def _size(self) -> tuple[float, float]:
+        """Return the step's log size and its error. It may have begun during its first day."""
+        _, errors, sds = (np.array(column) for column in zip(*self.days, strict=True))
+        if len(errors) > 1 and abs(errors[0]) < abs(errors[1]) - 3 * sds[:2].max():
+            errors, sds = errors[1:], sds[1:]
+        weights = sds**-2
+        return float(weights @ errors / weights.sum()), float(weights.sum() ** -0.5)

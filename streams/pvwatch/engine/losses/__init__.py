@@ -1,0 +1,1 @@
+"""Where did the rest go? Nothing else computes a lost kWh."""

@@ -1,1 +1,0 @@
-"""The plants of one site, held against each other."""

@@ -1,0 +1,177 @@
+"""A plant's power as its peers' power tells it.
+
+Each peer predicts the plant alone, through their usual ratio at that half hour, in sun and under
+cloud. Peers that fall short of the others are left out, and the rest weigh by their recent errors.
+"""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import nan
+
+import numpy as np
+from msgspec import Struct
+
+from pvwatch.engine.intake.intervals import resampled
+from pvwatch.engine.intake.runs import Array, Mask
+from pvwatch.engine.quality.day import Day
+from pvwatch.engine.quality.power import STOPPED_SHARE
+from pvwatch.engine.reference.envelope import SLOTS, slot_of
+from pvwatch.telemetry.plant import Plant
+
+#: A plant is compared with this many at most, so that a site's cost grows in line with its size.
+MOST_PEERS = 12
+#: A pair predicts once it has shared this many days.
+FIRST_DAYS = 5
+#: A peer is left out when it lies this share, and this many of its errors, under the better ones.
+LEAST_SHORTFALL, SHORTFALL_SDS = 0.03, 4.0
+#: Before there is a model, a usual plant's performance ratio relates power and light.
+USUAL_PERFORMANCE_RATIO = 0.8
+
+
+def peers_of(plants: Sequence[Plant]) -> dict[str, list[str]]:
+    """Return each plant's peers.
+
+    In a large site they are drawn by a hash: neighbours by name often share a feeder, and fail
+    together.
+    """
+    ring = sorted((plant.id for plant in plants), key=lambda id: (zlib.crc32(id.encode()), id))
+    count = min(len(ring) - 1, MOST_PEERS)
+    return {
+        id: sorted(ring[(place + 1 + step) % len(ring)] for step in range(count))
+        for place, id in enumerate(ring)
+    }
+
+
+@dataclass
+class Peer:
+    """What a plant shows its peers of one day, by what was known at dawn."""
+
+    plant: Plant
+    times: Array
+    seconds: Array
+    #: Its power over its capacity, without its known faults. NaN while it is stopped or limited.
+    output: Array
+    sunshine: Array
+    light_wm2: Array
+    #: It has a fault, or may have one, so others lean on it only for want of a better peer.
+    doubtful: bool
+    washed: bool
+    #: What brings its output to that of clean modules, over the fleet file's present capacity.
+    rating: float
+
+
+class PeerModel(Struct, frozen=True, array_like=True):
+    """A plant's ratio to each of its peers. Each array has a row for each of `ids`."""
+
+    ids: tuple[str, ...]
+    level: np.ndarray
+    #: The ratio over `level` for each half hour, in sun and then under cloud.
+    shape: np.ndarray
+    #: The standard deviation of a day's prediction by that peer alone.
+    sd: np.ndarray
+    days: np.ndarray
+
+    @classmethod
+    def untrained(cls, ids: tuple[str, ...]) -> "PeerModel":
+        ones, shape = np.ones(len(ids)), np.ones((len(ids), 2, SLOTS), np.float16)
+        return cls(ids, ones, shape, 0.02 * ones, 0 * ones)
+
+
+class PeerEstimate(Struct, frozen=True, array_like=True):
+    """The peers' word on a day, small enough to keep with it."""
+
+    #: Rows of each interval's end, its seconds, the plant's output, and the peers' own.
+    table: np.ndarray
+    start: float
+    #: It rests on doubtful peers alone.
+    doubtful: bool = False
+
+    def onto(self, day: Day) -> tuple[Array, Array]:
+        """Return the plant's expected output and its peers' own, as shares of capacity."""
+        ends, seconds, expected, theirs = self.table.astype(float)
+        times = (day.times - self.start).astype(np.float32).astype(float)
+        return (
+            resampled(ends, seconds, expected, times, day.seconds),
+            resampled(ends, seconds, theirs, times, day.seconds),
+        )
+
+
+@dataclass
+class Comparison:
+    """A day beside its peers', on the plant's own intervals: a row for each peer."""
+
+    peers: Sequence[Peer | None]
+    outputs: Array
+    sunshine: Array
+    predictions: Array
+    weights: Array
+    estimate: PeerEstimate
+
+
+def shown_output(day: Day, capacity_w: float, usual: Array, limit_w: Array) -> Array:
+    """Return the output that peers may lean on. `usual` is the plant's own at those hours."""
+    share = day.power_w / capacity_w
+    stopped = (share <= STOPPED_SHARE) & (usual > 10 * STOPPED_SHARE)
+    return np.where(stopped | day.maintenance | (day.power_w > 0.95 * limit_w), nan, share)
+
+
+def compare(day: Day, peers: Sequence[Peer | None], model: PeerModel) -> Comparison | None:
+    """Return what the peers say of the day, or None if none of them has anything to say."""
+    outputs = np.full((len(peers), len(day.times)), nan)
+    sunshine = outputs.copy()
+    for row, peer in enumerate(peers):
+        if peer is not None:
+            for table, values in ((outputs, peer.output), (sunshine, peer.sunshine)):
+                table[row] = resampled(peer.times, peer.seconds, values, day.times, day.seconds)
+    running = np.asarray((outputs > STOPPED_SHARE).any(axis=1))
+    if not running.any():
+        return None
+    sunny = np.nan_to_num(column_mean(sunshine, running[:, None]))
+    in_sun, in_cloud = model.shape[:, :, slot_of(day.hour)].astype(float).swapaxes(0, 1)
+    predictions = outputs * model.level[:, None] * (sunny * in_sun + (1 - sunny) * in_cloud)
+
+    # A wash changes a pair's ratio, unless both had it.
+    usable = running & (model.days >= FIRST_DAYS)
+    usable &= np.array([peer is not None and peer.washed <= day.washed for peer in peers])
+    sound = usable & np.array([peer is not None and not peer.doubtful for peer in peers])
+    weights = (sound if sound.any() else usable) / model.sd**2
+    expected = _consensus(predictions, weights, model.sd, day.seconds)
+    start = float(day.times[0])
+    table = np.array([day.times - start, day.seconds, expected, column_median(outputs)], np.float32)
+    estimate = PeerEstimate(table, start, not sound.any())
+    return Comparison(peers, outputs, sunny, predictions, weights, estimate)
+
+
+def column_mean(table: Array, weights: Array | Mask) -> Array:
+    """Return each column's weighted mean of what is known."""
+    known = np.isfinite(table)
+    total = (weights * known).sum(axis=0)
+    return np.asarray((np.where(known, table, 0) * weights).sum(0) / np.where(total, total, nan))
+
+
+def column_median(table: Array) -> Array:
+    """Return each column's median of what is known: numpy's own is slow, and warns of no data."""
+    ordered = np.sort(table, axis=0)
+    count, columns = np.isfinite(ordered).sum(axis=0), np.arange(table.shape[1])
+    return np.asarray((ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2)
+
+
+def _consensus(predictions: Array, weights: Array, sd: Array, seconds: Array) -> Array:
+    """Return the weighted mean of the peers that agree. Those left out lose their weight."""
+    chosen = weights > 0
+    if not chosen.any():
+        return np.full(predictions.shape[1], nan)
+    middle = column_median(predictions[chosen])
+    both = np.isfinite(predictions + middle)
+    totals = np.where(both, predictions, 0) @ seconds / (np.where(both, middle, 0) @ seconds + 1e-9)
+    # Faults only take away, so the better peers are right even when they are few.
+    surely = np.sort((totals * (1 - 2 * sd))[chosen])[-2 if chosen.sum() > 3 else -1]
+    weights *= totals >= surely * (1 - np.maximum(LEAST_SHORTFALL, SHORTFALL_SDS * sd))
+    mean = column_mean(predictions, weights[:, None])
+    if np.count_nonzero(weights) < 3:
+        return mean
+    # A short stop or a passing shadow costs a peer only those intervals.
+    middle = column_median(predictions[weights > 0])
+    apart = np.abs(predictions - middle) / (0.02 * middle + 3 * sd[:, None] * middle + 0.002)
+    return column_mean(predictions, weights[:, None] / (1 + np.nan_to_num(apart) ** 2))
