@@ -3,7 +3,9 @@ import csv
 import datetime as dt
 import hashlib
 import queue
+import socket
 import subprocess
+import threading
 
 import pytest
 
@@ -128,3 +130,25 @@ def test_a_wrong_address_is_refused_without_showing_its_password(url):
     with pytest.raises(InputError) as refusal:
         MqttSettings(url)
     assert "sesame" not in str(refusal.value)
+
+
+def test_a_broker_that_knows_only_mqtt_3_is_spoken_to_so():
+    versions = []
+
+    def old_broker(listener):
+        for _ in range(2):
+            with listener.accept()[0] as peer:
+                versions.append(peer.recv(1024).partition(b"MQTT")[2][0])
+                # A CONNACK: accepted, or "unacceptable protocol version".
+                peer.sendall(bytes([0x20, 2, 0, versions[-1] != 4]))
+                if subscription := peer.recv(1024):
+                    peer.sendall(b"\x90\x03" + subscription[2:4] + b"\x01")
+                    peer.recv(1024)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=old_broker, args=(listener,), daemon=True).start()
+        settings = MqttSettings(f"mqtt://127.0.0.1:{listener.getsockname()[1]}")
+        source = MqttSource(settings, "me", ["pv/#"], print)
+        source.start()
+        source.stop()
+    assert versions == [5, 4]

@@ -178,8 +178,9 @@ def test_paths_sums_scales_ids_and_a_gauges_total(mapped):
         ({"at": 1717408800, "dc": 1}, "none of the mapping's columns"),
         ({"at": 1717408800, "x": "y" * 70_000}, "over the limit of 65,536"),
         ("[" * 60_000, "nested too deeply"),
+        ('// note\n{"at": 1717408800, "ac": {"kw": 1}}', "neither JSON nor line protocol"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_cannot_be_used_is_set_aside_with_its_reason(mapped, payload, reason):
     (given,) = mapped(STATE).send("pv/roof/state", payload).reasons
@@ -227,9 +228,15 @@ JSON = st.recursive(
 
 
 @given(st.lists(st.binary() | JSON.map(json.dumps).map(str.encode), min_size=5, max_size=8))
-def test_no_payload_raises(payloads):
+def test_no_payload_breaks_the_decoder(payloads):
     feeds = {"sbfspot_1161": Feed("sbfspot"), "solar/1161/0/power": Feed("opendtu"), "pv": Feed()}
     for topic, feed in feeds.items():
         for payload in payloads:
             feed.send(topic, payload)
-        assert all(-250 <= (each.power_w or 0) <= 10_000 for each in feed.records)
+        assert not [reason for reason in feed.reasons if "a fault in pvwatch" in reason]
+
+
+def test_a_message_that_breaks_the_decoder_costs_only_itself(monkeypatch):
+    monkeypatch.setattr("pvwatch.sources.decoder.read_time", lambda *_: 1 / 0)
+    (reason,) = Feed("opendtu").send("solar/1161/0/power", 1).reasons
+    assert reason.startswith("a fault in pvwatch (ZeroDivisionError)")

@@ -81,14 +81,18 @@ class Decoder:
             return [], 0
         if len(payload) > MAX_MESSAGE_BYTES:
             reason = f"{len(payload):,} bytes are over the limit of {MAX_MESSAGE_BYTES:,}"
-            start = payload[: messages.KEPT_CHARACTERS].decode(errors="replace")
-            return [_rejected(origin, None, reason, start)], 0
+            return [_rejected(origin, None, reason, _start(payload))], 0
         items: list[Item] = []
         usable = 0
-        for document in documents(payload):
-            found, used = self._document(document, matches, origin)
-            items += found
-            usable += used
+        try:
+            for document in documents(payload):
+                found, used = self._document(document, matches, origin)
+                items += found
+                usable += used
+        except Exception as error:
+            # Else the broker would send it again after every restart, and nothing else would pass.
+            reason = f"a fault in pvwatch ({type(error).__name__}); please report it"
+            items.append(_rejected(origin, None, reason, _start(payload)))
         return items, usable
 
     def decode_point(self, point: Point, origin: Origin) -> list[Item]:
@@ -259,6 +263,10 @@ def _of_interval(join: Join, field: str, column: ColumnRule, value: float | None
     if value is not None and unit_of(field, column.unit).gathered:
         return join.rate(field, join.time, value)
     return value
+
+
+def _start(payload: bytes) -> str:
+    return payload[: messages.KEPT_CHARACTERS].decode(errors="replace")
 
 
 def _rejected(origin: Origin, plant: str | None, reason: str, text: str) -> Rejected:

@@ -51,7 +51,8 @@ def documents(payload: bytes) -> Iterator[Document]:
             return
         for line in lines:
             try:
-                yield from _unwrapped(_line(line), line)
+                is_bare = len(lines) == 1 and "=" not in line
+                yield from _unwrapped(line if is_bare else _line(line), line)
             except Unusable as reason:
                 yield Document(reason, line)
     else:
@@ -111,10 +112,8 @@ def _as_point(value: Any) -> Any:
 
 
 def _line(line: str) -> Any:
-    if line[0] == "{":
+    if line[0] in "{[":
         return _json(line)
-    if "=" not in line:
-        return line
     found = _LINE.fullmatch(line)
     if not found:
         raise Unusable(f"{quoted(line)} is neither JSON nor line protocol")

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from pvwatch.sinks.database import FILE_NAME
-from pvwatch.sinks.standing import Standing, Status, ranked, standing
+from pvwatch.sinks.standing import Standing, ranked, standing
 from pvwatch.sinks.store import Store
 from pvwatch_models.errors import PvwatchError
 
@@ -53,8 +53,7 @@ class Ranking:
         serial, changed = store.changed_since(self._serial)
         if not 0 < self._serial <= serial or self._inode != self._file_inode():
             return self._standings.keys() | store.plants().keys()
-        # A first reading counts as no change, but ends "no data".
-        return changed.union(each.plant for each in self._ranked if each.status is Status.NO_DATA)
+        return changed
 
     def _update(self, store: Store, stale: Collection[str]) -> None:
         for id in stale:
