@@ -40,7 +40,7 @@ wheel-check: $(READY)
 	bash tests/wheel_check.sh
 
 # Needs R's nlme and the real plant data. One alone: make bench BENCHMARKS=soiling
-BENCHMARKS ?= scorecard nlme replay accuracy alarms soiling washing crew availability diode readers scale crashes live
+BENCHMARKS ?= scorecard nlme replay accuracy alarms soiling washing wash_gains crew degradation availability diode readers scale crashes live
 bench: $(READY)
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraints requirements.txt -e '.[bench]'
 	for name in $(BENCHMARKS); do printf '\n## %s\n\n' $$name; $(BIN)/python -m benchmarks.$$name || exit; done

@@ -94,6 +94,8 @@ def judge_again(
         results += progress_rows(plant, judged) if with_progress else []
         if day.cleanings:
             history.learnt.health.performance.clean_late(closed.date)
+        if day.washed:
+            results += history.learnt.washes.add_late_wash(plant, closed.date)
         after = episodes and reviewed(plant, episodes, judged)
         start = DayStart(today.start.models, day.after, judged.causes.after, after)
     today.start = start if start.episodes else replace(today.start, carry=start.carry)

@@ -19,6 +19,7 @@ from pvwatch.engine.intake.records import thinned
 from pvwatch.engine.learning.description import describe
 from pvwatch.engine.learning.faults import lasting_faults
 from pvwatch.engine.learning.lesson import Lesson
+from pvwatch.engine.learning.long_term import day_performance
 from pvwatch.engine.learning.peers import PeerVerdict
 from pvwatch.engine.learning.performance import UNSEEN_DAYS
 from pvwatch.engine.learning.training import Training
@@ -107,7 +108,10 @@ class Closing:
         today.start = DayStart(lesson.at_scale(after), day.after, causes.after, episodes)
         today.first, today.closed, today.condition = today.first or day.date, day.date, condition
         today.falling = history.peers.falling_since is not None
-        return self._results(judged, lesson, training, after)
+        long_term = self._long_term(
+            judged, lesson, peers if isinstance(peers, Comparison) else None
+        )
+        return self._results(judged, lesson, training, after) + long_term
 
     def _keep_rewind_point(self) -> bool:
         """Keep what is learnt so far, if late data may complete this day. Return whether it may."""
@@ -161,6 +165,14 @@ class Closing:
             else None,
         )
 
+    def _long_term(
+        self, judged: JudgedDay, lesson: Lesson, peers: Comparison | None
+    ) -> list[Result]:
+        plant, learnt = self.plant, self.history.learnt
+        learnt.yardsticks.follow(judged)
+        day = day_performance(plant, judged, lesson, learnt.yardsticks, peers)
+        return [*learnt.degradation.add_day(plant, day), *learnt.washes.add_day(plant, day)]
+
     def _results(
         self, judged: JudgedDay, lesson: Lesson, training: Training, after: DayModels
     ) -> list[Result]:
@@ -183,6 +195,7 @@ class Closing:
                 seasonal=learnt.health.drift_sd > SEASONAL_DRIFT,
                 by_peers=learnt.health.source == PEERS,
                 clean_kwh=_washable_kwh(judged),
+                removed_share=learnt.washes.removed_share,
             )
         advice = learnt.adviser.advise(plant, row, evidence, self._forecasts())
         return [*results, advice] if advice else results

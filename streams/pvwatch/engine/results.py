@@ -154,28 +154,32 @@ class Wash(Struct, frozen=True, gc=False):
     paid_back_on: dt.date | None = None
 
 
-class DayPerformance(Struct, frozen=True, gc=False):
+class DayPerformance(Struct, frozen=True, array_like=True):
     """A closed day as the long-term analyses see it. It stays inside the engine."""
 
     date: dt.date
-    #: Energy over the light on the modules, temperature-corrected, in the intervals that the
-    #: ledger cleared. Its reference never follows the plant. None if the day does not show it.
+    observed_kwh: float | None
+    #: Energy over the light on the modules, temperature-corrected, in the intervals that the ledger
+    #: cleared. Its yardstick never follows the plant. None if the day does not show it.
     ratio: float | None
-    #: The relative error of `ratio`.
-    ratio_sd: float
-    #: `ratio` compares only with days of the same reference.
-    reference: ReferenceName
-    #: The share of the clean output that dirt took, before any wash of this day, and its error.
-    soiling_loss: float
+    #: The same against the plant's own model: less noisy, but comparable only over weeks.
+    performance: float | None
+    #: The relative error of both. They compare only with days of the same `light`.
+    sd: float
+    light: str
+    #: The share of the clean output that dirt took, and its error.
+    soiling_loss: float | None
     soiling_sd: float
     #: What the open step faults leave of the output.
-    fault_factor: float
-    washed: bool
+    fault_factor: float = 1.0
+    washed: bool = False
     #: Rain cleaned the modules, wholly or in good part.
-    rained: bool
-    #: Energy over that of the site's peers that were not washed lately, if there are any.
-    peer_ratio: float | None
-    observed_kwh: float | None
+    rained: bool = False
+    #: A sudden recovery, a few days ago, showed a cleaning that nobody logged.
+    recovered: bool = False
+    #: Its output over each peer's, and the peers that were washed on the day.
+    peer_ratios: dict[str, float] = {}
+    washed_peers: tuple[str, ...] = ()
 
 
 class Refit(Struct, frozen=True):

@@ -13,13 +13,16 @@ import numpy as np
 from msgspec import Struct, field
 
 from pvwatch.engine.advice.adviser import Adviser
+from pvwatch.engine.advice.washes import WashReview
 from pvwatch.engine.alarms.episodes import Episodes
 from pvwatch.engine.alarms.published import Published
 from pvwatch.engine.alarms.silent import Silence
 from pvwatch.engine.expectation.models import DayModels
 from pvwatch.engine.intake.events import StoredEvent
 from pvwatch.engine.intake.site_weather import SiteWeather
+from pvwatch.engine.learning.degradation import DegradationTracker
 from pvwatch.engine.learning.lesson import Health
+from pvwatch.engine.learning.long_term import Yardsticks
 from pvwatch.engine.learning.mppt import Mppt
 from pvwatch.engine.learning.peers import PeerFit, PeerVerdict
 from pvwatch.engine.learning.training import Fits
@@ -107,6 +110,9 @@ class Learnt(Struct):
     fits: Fits = field(default_factory=Fits)
     mppt: Mppt = field(default_factory=Mppt)
     adviser: Adviser = field(default_factory=Adviser)
+    yardsticks: Yardsticks = field(default_factory=Yardsticks)
+    degradation: DegradationTracker = field(default_factory=DegradationTracker)
+    washes: WashReview = field(default_factory=WashReview)
 
 
 class History(Struct):

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 
 from pvwatch.engine.results import Alarm
+from pvwatch.telemetry.money import money as amount_in
 
 UNKNOWN = "–"
 
@@ -40,13 +41,7 @@ def percent(value: float | None) -> str:
 
 
 def money(value: float | None, currency: str | None = None) -> str:
-    """Write a sign such as € before the number, and a word such as EUR after it."""
-    if value is None:
-        return UNKNOWN
-    number = f"{abs(value):,.2f}" if 0.005 <= abs(value) < 9.995 else f"{abs(value):,.0f}"
-    if currency:
-        number = f"{number}\N{NBSP}{currency}" if currency[-1].isalpha() else currency + number
-    return f"-{number}" if value <= -0.005 else number
+    return UNKNOWN if value is None else amount_in(value, currency)
 
 
 def moneys(values: Mapping[str | None, float]) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pvwatch.engine.daily import Z_90
 from pvwatch.engine.results import Advice, Daily
+from pvwatch.telemetry.money import money
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
 from pvwatch_models.soiling import Dirt
@@ -38,6 +39,8 @@ REPLAN_SHARE = 0.25
 RECALL_SAVING = 0.15
 #: No day is foreseen when rain is this likely to come first.
 RAIN_FIRST_CHANCE = 0.8
+#: Washes that remove less of the dirt than this are worth a word.
+NOTED_SHARE = 0.85
 
 
 class Evidence(NamedTuple):
@@ -51,6 +54,8 @@ class Evidence(NamedTuple):
     by_peers: bool = False
     #: What clean modules would have made on the day, within the limits that held them.
     clean_kwh: float | None = None
+    #: The share of the estimated dirt that the plant's washes have been seen to remove.
+    removed_share: float = 1.0
 
 
 class Adviser(Struct):
@@ -78,7 +83,9 @@ class Adviser(Struct):
         rain_chance = self.rain_cleaning.ahead(tomorrow, HORIZON_DAYS).clip(0, 1)
         for day, mm in forecast_mm.items():
             rain_chance[day] += FORECAST_TRUST * (_cleaned_by(mm, plant, dirt) - rain_chance[day])
-        costs = cost_by_wash_day(loss, rate, revenue, rain_chance, cost)
+        # The dirt that a wash leaves costs the same with it as without.
+        share = evidence.removed_share
+        costs = cost_by_wash_day(share * loss, share * rate, revenue, rain_chance, cost)
 
         dirty = self._clearly_dirty(loss + rate * np.arange(len(costs)), dirt, row.date)
         day = self._choose(np.where(dirty, costs, np.inf), cost, tomorrow)
@@ -93,8 +100,9 @@ class Adviser(Struct):
         else:
             net_gain = min(costs[day] - costs[0], 0)
         reason = (
-            _state(dirt, loss * revenue[0])
-            + self._verdict(tomorrow, cost, net_gain, rain_first, bool(dirty[0]))
+            _state(dirt, money(loss * revenue[0], plant.currency))
+            + self._verdict(plant, tomorrow, net_gain, rain_first, bool(dirty[0]))
+            + _cost_notes(plant, share, advised=foreseen)
             + (_what_would_settle_it(plant, row, evidence) if not dirty[0] else "")
             + _forecast_note(forecast_mm, tomorrow)
         )
@@ -143,21 +151,19 @@ class Adviser(Struct):
         return day if stands and costs[day] < costs[day + PLANNING_DAYS :].min() else best
 
     def _verdict(
-        self, tomorrow: dt.date, cost: float, net_gain: float, rain_first: float, dirty: bool
+        self, plant: Plant, tomorrow: dt.date, net_gain: float, rain_first: float, dirty: bool
     ) -> str:
-        worth = (
-            f"costs {money(cost)}, and gains {money(net_gain)} net"
-            f" against waiting {PLANNING_DAYS} days more"
-        )
+        cost, gain = (money(amount, plant.currency) for amount in (plant.wash_cost or 0, net_gain))
+        worth = f"costs {cost}, and gains {gain} net against waiting {PLANNING_DAYS} days more"
         if self.wash_on == tomorrow:
             return f"a wash now {worth}."
         if self.wash_on:
             return f"a wash on {_day(self.wash_on)} {worth}, unless rain comes first."
         if rain_first >= RAIN_FIRST_CHANCE:
-            return f"rain is likely to clean it before a wash at {money(cost)} pays."
+            return f"rain is likely to clean it before a wash at {cost} pays."
         if dirty:
-            return f"a wash at {money(cost)} will not pay for months."
-        return f"that is too little or too unsure to spend {money(cost)} on."
+            return f"a wash at {cost} will not pay for months."
+        return f"that is too little or too unsure to spend {cost} on."
 
 
 def _cleaned_by(rain_mm: float, plant: Plant, dirt: Dirt) -> float:
@@ -175,11 +181,23 @@ def _forecast_mm(forecasts: Sequence[Event], tomorrow: dt.date) -> dict[int, flo
     }
 
 
-def _state(dirt: Dirt, lost_per_day: float) -> str:
+def _state(dirt: Dirt, lost_per_day: str) -> str:
     return (
         f"Dirt takes {max(dirt.loss, 0):.1%} (±{100 * Z_90 * dirt.loss_sd:.1f}) of the output,"
-        f" worth {money(lost_per_day)} a day, and grows {max(dirt.rate_per_day, 0):.2%} a day: "
+        f" worth {lost_per_day} a day, and grows {max(dirt.rate_per_day, 0):.2%} a day: "
     )
+
+
+def _cost_notes(plant: Plant, removed_share: float, advised: bool) -> str:
+    notes = ""
+    if removed_share < NOTED_SHARE:
+        notes += (
+            f" Its washes have brought back {removed_share:.0%} of the loss, so that is counted."
+        )
+    if advised and plant.visit_cost:
+        visit = money(plant.visit_cost, plant.currency)
+        notes += f" A visit costs {visit} more: the crew's schedule weighs that."
+    return notes
 
 
 def _what_would_settle_it(plant: Plant, row: Daily, evidence: Evidence) -> str:
@@ -199,10 +217,6 @@ def _forecast_note(forecast_mm: dict[int, float], tomorrow: dt.date) -> str:
         return ""
     day, rain_mm = max(forecast_mm.items(), key=lambda forecast: forecast[1])
     return f" {rain_mm:g} mm of rain is forecast for {_day(tomorrow + dt.timedelta(days=day))}."
-
-
-def money(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 10 else f"{amount:.2f}"
 
 
 def _day(date: dt.date) -> str:
