@@ -231,12 +231,12 @@ async def test_a_plant_that_leaves_has_its_alarms_closed_and_keeps_its_state(clu
 
 
 @run
-async def test_a_partition_that_lags_gets_no_ticks(cluster):
+async def test_a_partition_that_is_stuck_gets_no_ticks_and_shows_as_stalled(cluster):
     async with cluster.worker(tick_s=0.01) as worker:
         worker.read_from = lambda _offsets: None
         cluster.send(*readings(0, 9))
         await until(lambda: worker.context.health.lag == 10 and worker.context.health.plants)
-        await asyncio.sleep(0.3)
+        await until(lambda: worker.context.health.stalled_s > 0.3)
     assert not points(cluster, "plant_status", "b")
 
 

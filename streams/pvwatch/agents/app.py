@@ -111,6 +111,7 @@ class Agents:
             self._fail(failures.exceptions[0])
         finally:
             processor.close()
+            self._context.health.blocked_since = None
 
     def _fail(self, error: BaseException) -> None:
         if not self.failure.done():

@@ -61,22 +61,6 @@ class Broker:
         if self.user and not self.password:
             raise InputError("--kafka-user needs PVWATCH_KAFKA_PASSWORD, or the same with _FILE.")
 
-    @classmethod
-    def from_environment(cls, address: str) -> "Broker":
-        """For a command that has --broker alone: the other settings come from PVWATCH_*."""
-        given = {name: value for name, value in os.environ.items() if value}
-        ca, cert = given.get("PVWATCH_KAFKA_CA"), given.get("PVWATCH_KAFKA_CERT")
-        return cls(
-            address,
-            prefix=given.get("PVWATCH_TOPIC_PREFIX", cls.prefix),
-            tls=given.get("PVWATCH_KAFKA_TLS", "").lower() in ("1", "true", "yes", "on"),
-            ca_file=Path(ca) if ca else None,
-            cert_file=Path(cert) if cert else None,
-            user=given.get("PVWATCH_KAFKA_USER"),
-            password=secret("PVWATCH_KAFKA_PASSWORD"),
-            mechanism=given.get("PVWATCH_KAFKA_MECHANISM", cls.mechanism),
-        )
-
     @property
     def servers(self) -> list[str]:
         return [server.strip() for server in self.address.split(",")]

@@ -37,7 +37,7 @@ class Clock:
         self._goals: dict[int, tuple[int, float]] = {}
         self._reached: dict[int, float] = {}
         self._caught_up: set[int] = set()
-        self._stopped = False
+        self._stopped, self._applied = False, -1
 
     async def run(self) -> None:
         tick_s, due_tick, due_reminder = self._context.tick_s, 0.0, 0.0
@@ -73,6 +73,10 @@ class Clock:
         health = context.health
         unread = sum(max(0, ends[number] - router.read) for number, router in routers.items())
         health.lag, health.partitions = unread + self._outputs.waiting, len(routers)
+        applied = sum(router.read for router in routers.values()) - self._outputs.waiting
+        blocked = health.lag and applied == self._applied
+        health.blocked_since = (health.blocked_since or now) if blocked else None
+        self._applied = applied
         health.plants = sum(len(s.plants) for r in routers.values() for s in r.sites.values())
 
     async def _tick(self) -> None:

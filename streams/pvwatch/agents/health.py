@@ -43,6 +43,8 @@ class Health:
         #: Why no work can be done for now.
         self.trouble: str | None = "starting"
         self._progressed = time.monotonic()
+        #: Since when messages have waited and none was applied, however busy the worker is.
+        self.blocked_since: float | None = None
 
     def count(self, **amounts: float) -> None:
         for name, amount in amounts.items():
@@ -53,7 +55,8 @@ class Health:
 
     @property
     def stalled_s(self) -> float:
-        return round(time.monotonic() - self._progressed, 3)
+        since = min(self._progressed, self.blocked_since or self._progressed)
+        return round(time.monotonic() - since, 3)
 
     def gauges(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in GAUGES}

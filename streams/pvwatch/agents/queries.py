@@ -12,7 +12,7 @@ from kafka.errors import CoordinatorLoadInProgressError, CoordinatorNotAvailable
 
 from pvwatch.agents import topics, wire
 from pvwatch.agents.broker import Broker
-from pvwatch.engine.results import Advice, Alarm
+from pvwatch.engine.results import Alarm
 from pvwatch_models.errors import PvwatchError
 
 #: How long a read may go without an answer.
@@ -44,15 +44,6 @@ def status(broker: Broker) -> Status:
         rejected=rejected,
         open_alarms=[alarm for _, alarm in sorted(alarms.items()) if alarm.closed is None],
     )
-
-
-def latest_advice(broker: Broker) -> list[Advice]:
-    """Return each plant's newest advice."""
-    latest: dict[str, Advice] = {}
-    for advice in _read(broker, topics.ADVICE, Advice):
-        if advice.date >= latest.get(advice.plant, advice).date:
-            latest[advice.plant] = advice
-    return [latest[plant] for plant in sorted(latest)]
 
 
 def lag(admin: KafkaAdminClient, broker: Broker) -> int:

@@ -38,6 +38,8 @@ TIMEOUT_A_PLANT_S = 0.5
 STEP_RECORDS, BACKLOG_RECORDS = 5000, 500
 #: Waiting records applied here before the other sites get a turn.
 TURN_RECORDS = 200
+#: While no more than so many readings wait for each plant, they are live data and not a history.
+SHOWN_EACH = 30
 
 
 class Work(Struct, frozen=True, gc=False):
@@ -95,14 +97,15 @@ class HeldSite:
             return
         self.waiting.append(work)
         self._shared.outputs.waiting += 1
-        # What was measured need not wait for the close. Its expectation joins the point afterwards.
-        if isinstance(reading := work.record, Reading) and (
-            held := self.members.get(reading.plant)
-        ):
-            newest = held.checkpoint.newest
-            if newest and reading.time > newest and self._is_new(work):
-                self._shared.outputs.points.append(measured_point(reading, self.plants[held.id]))
+        if isinstance(work.record, Reading) and len(self.waiting) <= SHOWN_EACH * len(self.members):
+            self._show(work, work.record)
         self._work_off_later()
+
+    def _show(self, work: Work, reading: Reading) -> None:
+        """Write what was measured without waiting. The expectation joins the point afterwards."""
+        newest = (held := self.members.get(reading.plant)) and held.checkpoint.newest
+        if newest and reading.time > newest and self._is_new(work):
+            self._shared.outputs.points.append(measured_point(reading, self.plants[reading.plant]))
 
     def settle(self) -> None:
         """Bring the plants' snapshots, and the site's own, up to date with the engine."""
