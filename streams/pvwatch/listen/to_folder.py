@@ -67,7 +67,7 @@ class ToFolder:
         heard = {plant: self._heard.get(plant, self._started) for plant in self._fleet}
         quiet = [plant for plant in heard if (now - heard[plant]).total_seconds() >= quiet_s]
         if quiet:
-            self._folder.apply(Tick(plant, now, heard[plant]) for plant in quiet)
+            self._folder.apply(Tick(plant, now, heard[plant], resume=True) for plant in quiet)
 
     def _export(self) -> None:
         with Store.open(self._path) as store:
