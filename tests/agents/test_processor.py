@@ -264,7 +264,11 @@ async def test_a_record_that_breaks_the_engine_costs_only_itself(cluster, monkey
         records.index(reading(broken)),
     )
     assert json.loads(rejected["record"])["power_w"] == 600 + broken
-    assert stored(cluster)["a"].snapshot == stored(clean)["a"].snapshot
+    for each in (cluster, clean):
+        each.send(Event("a", records[-1].time, "end"))
+        await each.work()
+    assert cluster.rows("daily", "date") == clean.rows("daily", "date")
+    assert len(clean.rows("daily", "date")) == 2
 
 
 @run

@@ -192,6 +192,7 @@ def fleet_panels(seen):
     faults = [alarm for alarm in alarms if alarm["kind"] != "silent"]
     newest = {row["plant"]: row for row in seen.advice}
     gain = {"plant": "plant", "Net gain": "net_gain", "Why": "reason"}
+    reviewed = [row for row in seen.washes if any(row[c] is not None for c in WASH.values())]
     figures = {
         ("Fleet", "Alarms open"): len(alarms),
         ("Fleet", "Plants silent"): 1,
@@ -216,7 +217,7 @@ def fleet_panels(seen):
             {"plant": plant} | ratios(days) for plant, days in by_plant.items() if ratios(days)
         ],
         ("Fleet", "Degradation"): [{"plant": "healthy", "Years": 2.5} | AGING],
-        ("Cleaning", "What washes brought"): table(seen.washes, plant="plant", **WASH),
+        ("Cleaning", "What washes brought"): table(reviewed, plant="plant", **WASH),
         ("Fleet", "Plants by energy lost"): plants,
         ("Fleet", "Silent plants"): table(
             [alarm for alarm in alarms if alarm not in faults],
@@ -295,7 +296,8 @@ def test_each_panel_of_the_service_shows_what_the_worker_counted(seen):
     assert 0 <= max(values("Lag, in messages")) <= health["records"]
     assert 0 < max(values("Time without progress")) < 120
     means = values("Mean refit time")
-    assert min(means) - 1e-9 <= health["refit_seconds"] / health["refits"] <= max(means) + 1e-9
+    (whole,) = seen.rig.query("SELECT sum(refit_seconds) / sum(refits) AS mean FROM service")
+    assert 0 < min(means) - 1e-9 <= whole["mean"] <= max(means) + 1e-9
     assert len(values("Newest reading", "Age")) == len(PLANTS)
     assert not titles
 

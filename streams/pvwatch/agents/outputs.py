@@ -16,6 +16,7 @@ from pvwatch.telemetry.records import Rejected
 log = logging.getLogger(__name__)
 
 LONGEST_PAUSE_S = 5
+UNWRITTEN_POINTS = 10_000
 
 
 class Outputs:
@@ -47,6 +48,11 @@ class Outputs:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._full.wait()
+
+    async def room(self) -> None:
+        """Wait while InfluxDB is far behind. A day's close can bring a point for each reading."""
+        while len(self.points) > UNWRITTEN_POINTS:
+            await self.flush_soon()
 
     async def flush_soon(self) -> None:
         """Return once a flush has begun, so that one batch is read while another is written."""

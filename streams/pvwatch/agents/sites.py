@@ -160,6 +160,7 @@ class HeldSite:
             self.settle()
             self._engine = None
             async with stepper.turn:
+                await self._shared.outputs.room()
                 chunk = chunk if self._suspects else self._chunk()
                 stepped = await stepper.run(
                     backlog.apply,
