@@ -20,6 +20,8 @@ _NUMBER = (float, int)
 _WITHOUT_DUST = [0, 1, 3, 4, 6]
 #: A 2 × 2 factor, the log decay and the power.
 _VARIANCE_VALUES = 6
+#: Where a plant does not lag at dawn, a fit creeps along a flat ridge for ever, to no gain.
+_FRESH_ROUNDS = 30
 
 # Plain maximum likelihood serves a live plant badly in two ways. Where power simply follows light,
 # the logistic term is not identified and runs away. And dust, which rises through each day, gets
@@ -159,7 +161,7 @@ def fit_curve(
     if start is not None and len(start.variance) == _VARIANCE_VALUES:
         with contextlib.suppress(FitError):
             estimate = _from_curve(model, start, used, limits)
-    estimate = estimate or fit_afresh(model, limits)
+    estimate = estimate or fit_afresh(model, replace(limits, rounds=_FRESH_ROUNDS))
 
     fixed = np.zeros(len(NAMES))
     fixed[used] = estimate.point.fixed

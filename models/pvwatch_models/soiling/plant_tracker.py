@@ -11,12 +11,23 @@ from pvwatch_models.soiling.tracker import DIRT, DRIFT, DRIFT_DAYS, DRIFT_SD, LE
 
 #: An unlogged cleaning is believed once this many observed days have borne it out.
 CLEANING_DAYS = 4
+#: Haze, frost or a dirty sensor often costs a few percent for two or three days. So a fall under
+#: this size, or under so many errors, must last longer before anyone is sent.
+CLEAR_FALL, CLEAR_FALL_SDS, SMALL_FALL_DAYS = 0.075, 5.0, 4
 #: On a day that nobody saw, rain may have come: this is the chance.
 UNSEEN_CLEANING_CHANCE = 0.06
 
 
 class PlantTracker(SoilingTracker):
     """Not public: it changes with the engine."""
+
+    #: The standard deviation of the newest observation.
+    day_sd = 0.0
+
+    def _has_lasted(self, step: tracker.Step) -> bool:
+        fall = -log(step.factor)
+        clear = fall >= max(CLEAR_FALL, CLEAR_FALL_SDS * self.day_sd)
+        return step.days >= (tracker.STEP_DAYS if clear or fall < 0 else SMALL_FALL_DAYS)
 
     def copy(self) -> Self:
         return deepcopy(self)

@@ -124,7 +124,7 @@ class SoilingTracker:
         changes = bank[SOILS, 0]
         changes[:] = changes.merged(0).weighted(log(SOILING_BEGINS_CHANCE / 5))
         bank[SOILS, 0] = either(bank[SOILS, 0], begins, changes)
-        self._dirt_at_dawn = float(self._overall().mean[DIRT])
+        self._dirt_at_dawn = float(self._mean()[DIRT])
 
     def rain(self, mm: float) -> None:
         """Take in a rain that may have cleaned the modules in part."""
@@ -170,35 +170,36 @@ class SoilingTracker:
     @property
     def performance(self) -> float:
         """The present performance, with whatever step is likely."""
-        return exp(self._overall().mean @ LOADING)
+        return exp(self._mean() @ LOADING)
 
     @property
     def fault_free_performance(self) -> float:
         """The present performance as dirty as the plant is, without a step down still in doubt."""
-        bank = self._bank
-        doubted = np.where(bank.mean[..., JUMP] < -0.02, IMPOSSIBLE, 0.0)
-        return exp(bank.weighted(doubted).merged(0).merged(0).mean @ LOADING)
+        doubted = np.where(self._bank.mean[..., JUMP] < -0.02, IMPOSSIBLE, 0.0)
+        return exp(self._mean(doubted) @ LOADING)
 
     @property
     def clean_performance(self) -> float:
         """The performance that a wash would bring."""
-        mean = self._overall().mean
+        mean = self._mean()
         return exp(mean[LEVEL] + mean[JUMP])
 
     @property
     def dirt(self) -> Dirt:
         """The present soiling estimate."""
-        overall = self._overall()
-        dirt, sd = float(overall.mean[DIRT]), np.sqrt(np.abs(np.diag(overall.cov)))
-        kinds = self._bank[SOILS].merged(1).normalised()
+        bank, shares = self._bank, self._shares()
+        mean = self._mean()
+        squares = np.einsum("kcii->kci", bank.cov) + (bank.mean - mean) ** 2
+        dirt, sd = float(mean[DIRT]), np.sqrt(np.abs(shares @ squares.reshape(-1, STATES)))
+        kinds = np.exp(bank.log_weight[SOILS] - bank.log_weight[SOILS].max()).sum(axis=1)
         left = exp(-dirt)
         return Dirt(
             loss=1 - left,
             loss_sd=left * float(sd[DIRT]),
-            rate_per_day=left * float(overall.mean[RATE]),
+            rate_per_day=left * float(mean[RATE]),
             rate_sd=left * float(sd[RATE]),
             cleaned=max(0.0, 1 - dirt / self._dirt_at_dawn) if self._dirt_at_dawn > 0 else 0.0,
-            rain_scale_mm=exp(np.exp(kinds.log_weight) @ np.log(RAIN_SCALES_MM[SOILS])),
+            rain_scale_mm=exp(kinds @ np.log(RAIN_SCALES_MM[SOILS]) / kinds.sum()),
         )
 
     def to_bytes(self) -> bytes:
@@ -221,8 +222,13 @@ class SoilingTracker:
         ]
         return tracker
 
-    def _overall(self) -> Mixture:
-        return self._bank.merged(0).merged(0)
+    def _shares(self, log_factor: float | Array = 0.0) -> Array:
+        log_weight = (self._bank.log_weight + log_factor).ravel()
+        weight = np.exp(log_weight - log_weight.max())
+        return np.asarray(weight / weight.sum())
+
+    def _mean(self, log_factor: float | Array = 0.0) -> Array:
+        return self._shares(log_factor) @ self._bank.mean.reshape(-1, STATES)
 
     def _branch(self, fault: float, smallest: float, step_sd: float) -> None:
         """Age each change by a day, let the oldest join "nothing lately", and add today's."""
@@ -257,9 +263,14 @@ class SoilingTracker:
             size, sd = sign * step.mean[JUMP], sqrt(abs(step.cov[JUMP, JUMP])) + 1e-9
             if size >= max(smallest, STEP_SIGNIFICANCE * sd):
                 by_column = np.exp(bank.log_weight).sum(0) * those.any(0)
-                self._settle(np.where(those, 0.0, -30.0))
-                return Step(exp(sign * size), int(AGE_DAYS[by_column.argmax()]))
+                found = Step(exp(sign * size), int(AGE_DAYS[by_column.argmax()]))
+                if self._has_lasted(found):
+                    self._settle(np.where(those, 0.0, -30.0))
+                    return found
         return None
+
+    def _has_lasted(self, step: Step) -> bool:
+        return step.days >= STEP_DAYS
 
     def _settle(self, log_factor: Array) -> None:
         """Make the recent changes part of the past."""

@@ -143,7 +143,15 @@ class Closing:
         if peers is None or today.peers is None:
             return PeerVerdict(deficit=fit.deficit.fault)
         today.peers, verdict = fit.learn(
-            self.plant, self.day, models, found, causes, peers, today.peers, sure_loss(today), time
+            self.plant,
+            self.day,
+            models,
+            found,
+            causes,
+            peers,
+            today.peers,
+            allowed_dirt(today),
+            time,
         )
         return verdict
 
@@ -212,10 +220,10 @@ class Closing:
         ]
 
 
-def sure_loss(today: Today) -> float:
-    """Return the dirt that is fairly sure: on a noisy plant, a small fault can pass for more."""
+def allowed_dirt(today: Today) -> float:
+    """Return the dirt to allow for among peers: all that there may be, once it shows at all."""
     dirt = today.condition.dirt
-    return min(max(0.0, dirt.loss - dirt.loss_sd / 2), 0.9) if dirt else 0.0
+    return min(max(0.0, dirt.loss + min(dirt.loss_sd, dirt.loss / 2)), 0.9) if dirt else 0.0
 
 
 def _dirt(lesson: Lesson) -> Dirt | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pvwatch.engine import amending
 from pvwatch.engine.alarms.episodes import Episodes
-from pvwatch.engine.closing import Closing, close_time, reviewed, sure_loss
+from pvwatch.engine.closing import Closing, close_time, reviewed, allowed_dirt
 from pvwatch.engine.intake import rows
 from pvwatch.engine.intake.events import StoredEvent
 from pvwatch.engine.intake.site_weather import SiteWeather
@@ -138,7 +138,7 @@ def _as_peer(state: PlantState, day: Day) -> Peer | None:
         output=output / models.fault_factor,
         sunshine=np.where(output > 0, sunshine, np.nan),
         light_wm2=light if models.doubt is None else light * np.nan,
-        doubtful=today.falling or models.fault_factor < 1 or plant.follows_load,
+        doubtful=today.falling or bool(today.condition.faults) or plant.follows_load,
         washed=day.washed,
-        rating=models.capacity_w / (1000 * plant.capacity_kw) / (1 - sure_loss(today)),
+        rating=models.capacity_w / (1000 * plant.capacity_kw) / (1 - allowed_dirt(today)),
     )

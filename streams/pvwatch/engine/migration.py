@@ -299,9 +299,9 @@ def _add_alarm(plant: Plant, today: Today, history: History, alarm: _Open, settl
     departure = history.learnt.mppt.departure
     if cause == "fault" and today.condition.faults:
         own = min(today.condition.faults, key=lambda fault: abs(fault.confirmed - alarm.opened))
-        episode.step = own.since
+        episode.fault, episode.since = own.key, calendar_of(plant.timezone).start(own.since)
     elif alarm.kind == "mppt" and departure:
-        episode.step = departure.since
+        episode.fault = f"mppt {departure.since}"
     today.published.sent.append((replace(episode), today.closed or dt.date.min))
     if settled and today.start.episodes is not None:
         if alarm.kind in ("outage", "underperformance") and totals.date > (

@@ -103,7 +103,7 @@ class Watch:
             return True
         alarmed = bool(today.published.sent) and any(
             episode.closed is None
-            and episode.step is None
+            and episode.fault is None
             and episode.cause in ("outage", "fault", "snow")
             for episode, _ in today.published.sent
         )

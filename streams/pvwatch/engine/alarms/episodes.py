@@ -1,6 +1,5 @@
 """An episode is one cause from its start to its end. Its result is an `Alarm`."""
 
-import datetime as dt
 from copy import copy
 from typing import Literal
 
@@ -37,8 +36,8 @@ class Episode(Struct, array_like=True):
     detail: str = ""
     #: What its intervals should have made.
     due_kwh: float = 0.0
-    #: The first day of the lasting fault that it stands for, while that lasts.
-    step: dt.date | None = None
+    #: The key of the lasting fault that it stands for.
+    fault: str | None = None
     #: The operator closed it, so whatever follows is new.
     acknowledged: bool = False
 
@@ -72,7 +71,7 @@ class Episodes(Struct, array_like=True):
         """Return the episode that a cause carries on or returns to, opened again."""
         for each in reversed(self.items):
             recent = each.closed is None or since - each.closed <= RETURN_S[cause]
-            if each.cause == cause and each.step is None and recent and not each.acknowledged:
+            if each.cause == cause and each.fault is None and recent and not each.acknowledged:
                 each.closed = None
                 return each
         return None

@@ -1,6 +1,5 @@
 """The episodes of a day's losses. Their energy is the ledger's."""
 
-import datetime as dt
 from collections.abc import Iterator
 from math import prod
 
@@ -21,8 +20,6 @@ from pvwatch.telemetry.plant import Plant
 RECOVERY_S = HOUR_S
 #: Curtailment that takes less of a day than this is in the ledger, but is worth no notice.
 LEAST_CURTAILED_SHARE = 0.02
-#: Witnesses that date a fault within this many days of each other have seen the same one.
-SAME_FAULT_DAYS = 4
 #: A lasting fault of one size that is back within this long had not been mended.
 RELAPSE_S = 10 * DAY_S
 
@@ -57,7 +54,7 @@ def _unforeseen(episodes: Episodes, judged: JudgedDay) -> Episode | None:
     faults = [fault for fault in judged.condition.faults if not fault.learnt]
     if not faults or prod(f.factor for f in faults[:-1]) > 1.02 * judged.models.fault_factor:
         return None
-    return next((e for e in episodes.open("fault") if _is_same(e.step, faults[-1])), None)
+    return next((e for e in episodes.open("fault") if e.fault == faults[-1].key), None)
 
 
 def _follow(
@@ -71,7 +68,7 @@ def _follow(
 ) -> None:
     """Open, carry on and close the episodes of a cause that holds in single intervals."""
     day = judged.day
-    current = next((each for each in episodes.open(cause) if each.step is None), None)
+    current = next((each for each in episodes.open(cause) if each.fault is None), None)
     if current is None and not rows.any():
         return
     for stretch in _stretches(rows, watched):
@@ -137,41 +134,28 @@ def _follow_curtailment(
 def _follow_lasting(
     plant: Plant, episodes: Episodes, judged: JudgedDay, time: float | None
 ) -> None:
-    standing: list[Episode] = []
+    keys = {fault.key for fault in judged.condition.faults}
     for fault, kwh in zip(judged.condition.faults, judged.ledger.lasting_kwh, strict=True):
-        own = [each for each in episodes.open("fault") if _is_same(each.step, fault)]
-        own = [each for each in own if not any(each is other for other in standing)]
-        own = own or [_episode_for(plant, episodes, fault, judged.condition.faults)]
-        own[0].lost_kwh = (own[0].lost_kwh or 0) + kwh
-        own[0].detail = wording.of_lasting(plant, own[0], fault)
-        standing += own
-    for episode in episodes.open("fault"):
-        ended = episode.step is not None and not any(episode is each for each in standing)
-        if ended and time is not None and judged.day.acknowledged is None:
-            episode.close(time)
+        episode = next((each for each in episodes.open("fault") if each.fault == fault.key), None)
+        episode = episode or _episode_for(plant, episodes, fault, keys)
+        episode.lost_kwh = (episode.lost_kwh or 0) + kwh
+        episode.detail = wording.of_lasting(plant, episode, fault)
+    if time is not None and judged.day.acknowledged is None:
+        for episode in episodes.open("fault"):
+            if episode.fault is not None and episode.fault not in keys:
+                episode.close(time)
 
 
-def _is_same(step: dt.date | None, fault: LastingFault) -> bool:
-    return step is not None and abs((step - fault.since).days) <= SAME_FAULT_DAYS
-
-
-def _episode_for(
-    plant: Plant, episodes: Episodes, fault: LastingFault, faults: tuple[LastingFault, ...]
-) -> Episode:
+def _episode_for(plant: Plant, episodes: Episodes, fault: LastingFault, keys: set[str]) -> Episode:
     """Return the episode that first showed a lasting fault, or else a new one."""
     since = calendar_of(plant.timezone).start(fault.since)
     for each in reversed(episodes.items):
-        if each.cause != "fault" or each.acknowledged:
-            continue
-        if each.step is None:
-            same = each.closed is None or each.closed > since - DAY_S
-        else:
-            # Another witness takes over, or the fault comes back.
-            orphan = not any(_is_same(each.step, other) for other in faults)
-            same = orphan and (each.closed is None or since - each.closed < RELAPSE_S)
-        if same:
-            each.closed, each.step = None, fault.since
+        # It began as underperformance, another witness takes over, or the fault comes back.
+        within_s = DAY_S if each.fault is None else RELAPSE_S
+        free = each.cause == "fault" and each.fault not in keys and not each.acknowledged
+        if free and (each.closed is None or since - each.closed < within_s):
+            each.closed, each.fault, each.since = None, fault.key, min(each.since, since)
             return each
     episode = episodes.start("fault", fault.kind, fault.confirmed, since)
-    episode.step = fault.since
+    episode.fault = fault.key
     return episode

@@ -34,7 +34,7 @@ def of_passing(plant: Plant, episode: Episode) -> str:
 def of_lasting(plant: Plant, episode: Episode, fault: LastingFault) -> str:
     return (
         f"{plant.id} has made {1 - fault.factor:.0%} less than expected since"
-        f" {spoken(episode.step or fault.since)} ({energy(episode.lost_kwh or 0)} lost)."
+        f" {spoken(calendar_of(plant.timezone).local(episode.since))} ({energy(episode.lost_kwh or 0)} lost)."
         f" {fault.evidence}"
     )
 

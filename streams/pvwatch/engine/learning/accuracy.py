@@ -36,29 +36,37 @@ class Accuracy(Struct, array_like=True):
     #: Each day's scatter of readings, and its lowest share of the expectation for some hours.
     scatters: tuple[float, ...] = ()
     worst: tuple[float, ...] = ()
+    was_low: bool = False
 
     @classmethod
     def like(cls, usual: Uncertainty) -> "Accuracy":
         """Return errors that stand in until the plant has shown its own."""
         recent = tuple(usual.day_sd * share for share in (0.4, 0.6, 0.8, 1.2))
-        worst = (usual.low_share ** (1 / WORST_POWER),) * (usual.low_share < LOW_SHARES[0])
+        worst = (usual.low_share ** (1 / WORST_POWER),) * 2 * (usual.low_share < LOW_SHARES[0])
         return cls(recent, scatters=(usual.reading_sd,), worst=worst)
 
-    def add_day(self, error: float) -> None:
+    def add_day(self, error: float, suspect: bool) -> None:
+        """Take in a day. One that may be the first of a step is a miss, but not noise."""
         # Adaptive conformal inference (Gibbs and Candès, 2021): it settles at one miss in ten.
         missed = error > self.width * self.day_sd
         self.width = min(max(1.0, self.width * exp(INTERVAL_LEARNING * (missed - 0.1))), 8.0)
+        error = min(error, 1.5 * self.day_sd) if suspect else error
         self.recent = (*self.recent, error)[-NOISE_DAYS:]
 
     def add_readings(self, day: Day, expected_w: Array, rows: Mask) -> None:
         shares = day.power_w[rows] / expected_w[rows]
         if len(shares) < 4:
             return
-        scatter = median(np.abs(shares - median(shares)), share=0.9) / 1.645
+        # From the upper side, which no loss widens.
+        scatter = (median(shares, share=0.95) - median(shares, share=0.6)) / 1.39
         self.scatters = (*self.scatters, round(scatter, 4))[-NOISE_DAYS:]
         count = min(max(2, round(WORST_HOURS_S / median(day.seconds[rows]))), len(shares))
         lasting = np.lib.stride_tricks.sliding_window_view(shares, count).max(axis=1)
-        self.worst = (*self.worst, round(float(lasting.min()), 3))[-WORST_DAYS:]
+        worst, was_low = round(float(lasting.min()), 3), self.was_low
+        self.was_low = worst < self.uncertainty.low_share
+        # A reference errs on odd days. What comes day after day is the plant's.
+        if not (was_low and self.was_low):
+            self.worst = (*self.worst, worst)[-WORST_DAYS:]
 
     @property
     def day_sd(self) -> float:
@@ -68,10 +76,10 @@ class Accuracy(Struct, array_like=True):
 
     @property
     def uncertainty(self) -> Uncertainty:
-        reading_sd = median(np.array(self.scatters), share=0.7) if self.scatters else 0.05
+        reading_sd = median(np.array(self.scatters)) if self.scatters else 0.05
         low = min(max(1 - LOW_SDS * reading_sd, LOW_SHARES[0]), LOW_SHARES[1])
-        if self.worst:
-            usual = max(median(np.array(self.worst), share=0.1), 0) ** WORST_POWER
+        if len(self.worst) > 1:
+            usual = max(sorted(self.worst)[max(1, len(self.worst) // 10)], 0) ** WORST_POWER
             low = min(low, max(usual, LOWEST_SHARE))
         day_sd = self.day_sd
         return Uncertainty(day_sd, self.width * day_sd, reading_sd, low)

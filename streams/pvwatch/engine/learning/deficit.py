@@ -27,13 +27,12 @@ ORIENTATION_DEFICIT = 0.5
 class Deficit(Struct, array_like=True):
     #: The last days, each with the plant's ratio to every peer.
     ratios: list[tuple[dt.date, np.ndarray]] = []
-    #: The ratio that the operator has accepted as normal.
-    accepted: float = 1.0
-    latest: float = 1.0
+    #: The ratio that the operator has accepted as normal, or None until the next days show it.
+    accepted: float | None = 1.0
     fault: LastingFault | None = None
 
     def accept(self) -> None:
-        self.accepted, self.ratios, self.fault = min(1.0, self.latest), [], None
+        self.accepted, self.ratios, self.fault = None, [], None
 
     def add(
         self,
@@ -60,7 +59,7 @@ class Deficit(Struct, array_like=True):
         by_day = by_day[np.isfinite(by_day)]
         if len(by_day) < RECOVERY_DAYS:
             return
-        self.latest = median(by_day[-RECOVERY_DAYS:])
+        self.accepted = self.accepted or min(1.0, median(by_day))
         deficits = 1 - by_day / self.accepted
         deficit, least = median(deficits), plant.peer_deficit_pct / 100
         if self.fault is None:

@@ -16,15 +16,12 @@ def lasting_faults(
     plant: Plant, steps: Sequence[StepFault], deficit: LastingFault | None, dc: LastingFault | None
 ) -> tuple[LastingFault, ...]:
     """Return the plant's faults. A deficit is only what the steps leave unexplained."""
-    faults = [_of_step(plant, step) for step in steps] + [deficit] * (deficit is not None)
-    found = [fault for fault in faults if fault is not None]
-    if dc is None:
-        return tuple(found)
-    if not found:
-        return (dc,)
-    same = min(found, key=lambda fault: abs(fault.since - dc.since))
-    joined = replace(same, evidence=f"{same.evidence.partition(' Check ')[0]} {dc.evidence}")
-    return tuple(joined if fault is same else fault for fault in found)
+    if dc is not None and steps:
+        min(steps, key=lambda step: abs(step.since - dc.since)).dc_evidence, dc = dc.evidence, None
+    if dc is not None and deficit is not None:
+        seen = deficit.evidence.partition(" Check ")[0]
+        deficit, dc = replace(deficit, evidence=f"{seen} {dc.evidence}"), None
+    return (*(_of_step(plant, step) for step in steps), *filter(None, (deficit, dc)))
 
 
 def _of_step(plant: Plant, step: StepFault) -> LastingFault:
@@ -37,10 +34,8 @@ def _of_step(plant: Plant, step: StepFault) -> LastingFault:
         proof += f" and {step.rain_mm:.0f} mm of rain did not restore it"
     if step.by_peers:
         proof += f", while the other plants of {plant.site} held their level"
-    evidence = (
-        f"{proof}: a fault, not dirt. Check the string fuses and connectors, and look for new"
-        " shade."
-    )
+    check = step.dc_evidence or "Check the string fuses and connectors, and look for new shade."
+    evidence = f"{proof}: a fault, not dirt. {check}"
     if step.by_light:
         return LastingFault(step.since, step.factor, "sustained_loss", step.confirmed, evidence)
     return LastingFault(step.since, step.factor, "peer_deficit", step.confirmed, evidence)

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from pvwatch.engine.calendar import HOUR_S, calendar_of
-from pvwatch.engine.expectation.expected import Expectation
+from pvwatch.engine.expectation.expected import Expectation, light_reference, uncertainty_of
 from pvwatch.engine.expectation.models import DayModels
 from pvwatch.engine.intake.intervals import LIGHTS
 from pvwatch.engine.intake.runs import Array, Mask, median
@@ -64,7 +64,10 @@ class GeometryFit(Struct):
         limit = min(models.inverter_limit_w / models.capacity_w, np.nanmax(share, initial=0))
         rows = causes.usable & (share > 0) & (share < 0.98 * limit)
         location = self._locate(plant, day, light, share, optics.location)
-        sources = dict(optics.sources)
+        sources, sd = (
+            dict(optics.sources),
+            uncertainty_of(models, light_reference(light)).reading_sd,
+        )
         for name in light.aligned:
             sources[name] = self._learn_source(plant, day, name, optics, light, share, rows)
         if light.sun is not None:
@@ -72,9 +75,9 @@ class GeometryFit(Struct):
                 self.clear_sky.learn_from_clear_sky(day, light.sun, models.output, share, rows)
             low = causes.underperformance & (light.sun.elevation_deg < SHADE_ELEVATION_DEG)
             if models.blend and light.source:
-                self._learn_shade(day, light, share, (rows | low) & light.of_source)
+                self._learn_shade(day, light, share, (rows | low) & light.of_source, sd)
         envelope = optics.envelope.with_day(day, light.plane_wm2 / 1000)
-        loss = shade.shade_map(self.shade_sums)
+        loss = shade.shade_map(self.shade_sums, sd)
         return Optics(location, sources, loss if loss.any() else None, envelope)
 
     def _learn_source(
@@ -141,7 +144,7 @@ class GeometryFit(Struct):
                 fit.orientation = OrientationFit()
         return Location(latitude, seen_h)
 
-    def _learn_shade(self, day: Day, light: Light, share: Array, rows: Mask) -> None:
+    def _learn_shade(self, day: Day, light: Light, share: Array, rows: Mask, sd: float) -> None:
         """Measure each sunny interval against the level that high sun and cloud show."""
         assert light.sun is not None
         suns = textbook_suns(day, light.plane_wm2)
@@ -150,11 +153,11 @@ class GeometryFit(Struct):
             return
         ratio, sunshine = share[rows] / suns[rows], light.sunshine[rows]
         weight = suns[rows] * light.sun.up[rows] ** 2 * light.unshaded[rows].clip(0, 1) ** 4
-        level = median(ratio / light.unshaded[rows], weight, 0.6)
+        level = median(ratio / light.unshaded[rows], weight)
         loss = np.clip(1 - ratio / level, -0.5, 1)
         hours = day.seconds[rows] / HOUR_S
         cell = shade.cells(light.sun)[rows]
-        self.shade_sums = shade.with_readings(self.shade_sums, cell, loss, sunshine, hours)
+        self.shade_sums = shade.with_readings(self.shade_sums, cell, loss, sunshine, hours, sd)
 
 
 def given_location(plant: Plant) -> Location | None:

@@ -80,12 +80,17 @@ class Lesson:
     def at_scale(self, models: DayModels) -> DayModels:
         performance = self.health.performance
         scale, clean_scale = performance.scales(self.tracker) if self.tracker else (1.0, 1.0)
+        factor, expected_factor = performance.factor, performance.expected_factor
+        if performance.faults and factor == expected_factor:
+            # The scale follows a repair a day or two before the repair is sure.
+            shown = min(clean_scale / performance.faults[0].level_before, 1.0)
+            factor = expected_factor = shown if shown > (1 + factor) / 2 else factor
         return replace(
             models,
             scale=scale,
             clean_scale=clean_scale,
-            fault_factor=performance.factor,
-            expected_factor=performance.expected_factor,
+            fault_factor=factor,
+            expected_factor=expected_factor,
             doubt=self.health.sensor.doubt,
         )
 
@@ -258,6 +263,7 @@ class Lesson:
         else:
             before = tracker.copy() if verdict.precise and by_light else None
             latest = performance.faults[-1].factor if performance.faults else 1.0
+            tracker.day_sd = day_sd
             own = tracker.observe(seen.performance, seen.sd, smallest_step=smallest, fault=latest)
             # The peers would have seen a step of this plant alone.
             if own and own.factor < 1 and before and verdict.error is not None:

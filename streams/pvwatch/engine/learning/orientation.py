@@ -1,7 +1,8 @@
 """Which way the modules face, and whether a sensor lies in their plane or on the level.
 
-Each orientation is scored on how well it explains a day's curve at a free level, and that level
-beside the days before. So neither dirt nor a fault moves the answer.
+Each orientation is scored on how well it explains a day's curve at a free level, on that level
+beside the days before, and a little on that level through the seasons. So dirt and faults hardly
+move the answer.
 """
 
 import numpy as np
@@ -20,7 +21,11 @@ from pvwatch_models.geometry.sun import Sun
 MEMORY_DAYS, MOST_EVIDENCE_DAYS = 300, 25
 #: A sensor is taken to be level when an orientation cuts the log error by the first figure, and
 #: stays so down to the second.
-LEVEL_EVIDENCE = (0.22, 0.1)
+LEVEL_EVIDENCE = (0.15, 0.03)
+#: A gentle tilt can mimic shade or a clock's error, and so needs this much more evidence.
+GENTLE_DEG, GENTLE_EVIDENCE = 15, 0.2
+#: What a change of level through the year counts for, beside an error within a day.
+SEASON_WEIGHT = 0.3
 #: How far the fleet file's angles may be off, and the most that they count against the data.
 TILT_SD_DEG, AZIMUTH_SD_DEG, MOST_HINT = 8.0, 15.0, 5.0
 #: Near the horizon, reflection and the sensor's cosine error hide the orientation.
@@ -43,12 +48,13 @@ class OrientationFit(Struct, array_like=True):
 
     misfit: np.ndarray = field(default_factory=_zeros)
     level: np.ndarray = field(default_factory=_zeros)
+    yearly_level: np.ndarray = field(default_factory=_zeros)
     days: int = 0
 
     def learn(
         self, day: Day, sun: Sun, light: Array, share: Array, rows: Mask, may_be_in_plane: bool
     ) -> None:
-        rows = rows & (light > 50) & (sun.up > LEAST_SUN)
+        rows = rows & (light > 50) & (sun.up > max(LEAST_SUN, 0.4 * sun.up.max()))
         if day.seconds[rows].sum() < 3 * 3600 or rows.sum() < 4:
             return
         chosen = np.flatnonzero(rows)[:: max(1, np.count_nonzero(rows) // 30)]
@@ -62,7 +68,9 @@ class OrientationFit(Struct, array_like=True):
         moved = np.log(ratio) - self.level
         between = np.minimum(np.abs(moved), 0.15) * (self.days > 0)
         self.days += 1
-        misfit = np.log(within + 0.5 * between + 0.01)
+        self.yearly_level += (np.log(ratio) - self.yearly_level) / min(self.days, MEMORY_DAYS)
+        seasonal = np.abs(self.level + moved / min(self.days, 5) - self.yearly_level)
+        misfit = np.log(within + 0.5 * between + SEASON_WEIGHT * seasonal + 0.01)
         self.misfit += (misfit - self.misfit) / min(self.days, MEMORY_DAYS)
         self.level += moved / min(self.days, 5)
 
@@ -88,11 +96,13 @@ class OrientationFit(Struct, array_like=True):
         return tuple(ORIENTATIONS[k] for k in best), tuple((weights / weights.sum()).tolist())
 
     def shows_level_sensor(self, plant: Plant, was_level: bool) -> bool:
-        gain = float(self.misfit[0] - self.misfit[1:].min())
+        doubt = GENTLE_EVIDENCE * ((_TILTS < GENTLE_DEG) & (_MOUNTS != "single-axis"))
+        misfit = self.misfit + doubt + _hint(plant) / MOST_EVIDENCE_DAYS / 2
+        gain = float(self.misfit[0] - misfit[1:].min())
         # A few days' evidence must be the stronger.
-        needed = LEVEL_EVIDENCE[was_level] * (1 + 3 / (self.days + 1))
+        needed = LEVEL_EVIDENCE[was_level] * (1 + 6 / (self.days + 1))
         if plant.irradiance_plane == "horizontal":
-            return self.days < MOST_EVIDENCE_DAYS or gain > -LEVEL_EVIDENCE[0]
+            return self.days < MOST_EVIDENCE_DAYS or gain > -LEVEL_EVIDENCE[0] - GENTLE_EVIDENCE
         return gain > needed * (2 if plant.irradiance_plane == "array" else 1)
 
     @property

@@ -105,7 +105,13 @@ class PeerFit(Struct):
             may_fall = precise and not peers.estimate.doubtful
             step = self.watch.add(day.date, error, day_sd, difficulty, smallest, may_fall)
         adaptation = 1.0
-        if step:
+        own = log_error(day, found.by_light_w * models.new_fault_factor, rows) if by_light else None
+        if own is not None and self.watch.suspect:
+            light_sd = uncertainty_of(models, light_reference(found.light)).day_sd * difficulty
+            self.watch.by_light = [*self.watch.by_light, (own, light_sd)][-len(self.watch.days) :]
+        if step and self.watch.light_denies(step):
+            model, step, adaptation = self.stepped(model, step.factor), None, 1.0
+        elif step:
             model = self.stepped(model, step.factor)
         elif not self.watch.suspect:
             washed = np.array([bool(peer and peer.washed) for peer in peers.peers])
@@ -116,8 +122,11 @@ class PeerFit(Struct):
 
         unlikeness = self._unlikeness(model)
         sound = day.power_w / (1000 * plant.capacity_kw) / models.fault_factor / (1 - soiling)
-        self.deficit.add(plant, day, sound, peers, both & compared[:, None], unlikeness, time)
-        if accepted:
+        if self.deficit.fault is None and (step or models.fault_factor < 1):
+            self.deficit.ratios = []
+        elif not (self.deficit.fault and self.watch.falling_since):
+            self.deficit.add(plant, day, sound, peers, both & compared[:, None], unlikeness, time)
+        if day.acknowledged is not None:
             self.deficit.accept()
         total = peers.weights.sum()
         return model, PeerVerdict(

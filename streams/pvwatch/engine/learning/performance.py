@@ -48,6 +48,8 @@ class StepFault(Struct):
     #: The factor by which the plant has since moved among its peers, if they measure it.
     among_peers: float | None = None
     faded_days: int = 0
+    #: What its DC voltage and current say of it.
+    dc_evidence: str = ""
 
 
 class Performance(Struct):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pvwatch.engine.expectation.models import Blend, Member
+from pvwatch.engine.expectation.network import NetworkPredictor
 from pvwatch.engine.expectation.predictors import PREDICTORS, Predictor
 from pvwatch.engine.intake.runs import median
 from pvwatch.engine.learning.accuracy import PredictorErrors
@@ -13,13 +14,25 @@ from pvwatch_models.errors import FitError
 
 #: The level is the mean of a quick and a slow average, with these half-lives in days.
 LEVEL_HALF_LIVES = (1.5, 7.0)
+IDLE_NETWORK_DAYS = 28
 
 
 def refit(sample: Sample, errors: PredictorErrors, before: Blend | None) -> Blend:
     """Return the blend that follows `before`. Raises FitError if there can be none."""
     previous: dict[str, Any] = {m.name: m.predictor for m in before.members} if before else {}
+    # The network costs as much as all else in a close, so it rests while the blend has no use for it.
+    idle = {
+        each.name
+        for each in (before.members if before else ())
+        if isinstance(each.predictor, NetworkPredictor)
+        and not each.weight
+        and (sample.days[-1].date - each.predictor.trained).days < IDLE_NETWORK_DAYS
+    }
     fitted: dict[str, Predictor] = {}
     for name, kind in PREDICTORS.items():
+        if name in idle:
+            fitted[name] = previous[name]
+            continue
         try:
             fitted[name] = kind.fit(sample, previous.get(name))
         except FitError:

@@ -21,6 +21,7 @@ CLEAR_MARGIN = 0.08
 TOO_GOOD, SIGNIFICANCE = log(1.2), 4.0
 #: If a step that all share has not shown as more light in so many days, it is the plants'.
 SHARED_DAYS = 12
+NOISY_SD = 0.02
 
 LOW = "reads too low for the power"
 HIGH = "reads more than a clear sky gives, and the power does not"
@@ -43,6 +44,7 @@ class SensorCheck(Struct):
     #: The days in a row that have spoken against the sensor, and the last ratios that it showed.
     days: int = 0
     ratios: list[float] = []
+    good_days: int = 0
 
     @property
     def is_sure(self) -> bool:
@@ -50,7 +52,7 @@ class SensorCheck(Struct):
         return self.doubt is not None and (self.days > 1 or self.doubt.reason == DRIFTED)
 
     def forget(self) -> None:
-        self.doubt, self.days, self.ratios = None, 0, []
+        self.doubt, self.days, self.ratios, self.good_days = None, 0, [], 0
 
     def suspect(
         self,
@@ -117,9 +119,13 @@ class SensorCheck(Struct):
                 return self.forget()
             error = -drift.size
         elif abs(error) < min(abs(size) / 2, max(TOO_GOOD, 2 * sd)):
-            return self.forget() if sd < abs(size) / 2 or self.days == 1 else None
+            # After many bad days, one good one of a noisy sensor proves little.
+            sure = sd < abs(size) / 2 and (sd < NOISY_SD or self.days < 4 or self.good_days >= 2)
+            self.good_days += 1
+            return self.forget() if sure or self.days == 1 else None
+        self.good_days = 0
         light_excess, power_excess = self.excess(day, models, light)
-        if reason == SHARED and light_excess > max(size / 2, 0.03):
+        if reason != DRIFTED and size > 0 and light_excess > max(size / 2, 0.03):
             reason = HIGH
         grown = reason == LOW and power_excess > -size / 2
         if grown or (reason == SHARED and self.days >= SHARED_DAYS):

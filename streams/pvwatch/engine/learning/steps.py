@@ -1,7 +1,7 @@
 """A step against the peers: days in a row that lie to one side of what they predict."""
 
 import datetime as dt
-from math import exp, hypot
+from math import exp, hypot, log
 
 import numpy as np
 from msgspec import Struct
@@ -10,6 +10,8 @@ from msgspec import Struct
 SUSPECT_SHARE, SUSPECT_SDS = 0.55, 1.7
 #: A step is sure at this many standard errors, of which the held level has its own share.
 SURE_SDS, LEVEL_ERROR = 3.5, 0.3
+#: A fall under this size must last so many days.
+CLEAR_FALL, SMALL_FALL_DAYS = 0.075, 3
 #: What is not sure after so many days is learnt as normal.
 LONGEST_DAYS = 8
 
@@ -21,8 +23,9 @@ class PeerStep(Struct, frozen=True, array_like=True):
 
 
 class StepWatch(Struct, array_like=True):
-    #: Each suspect day's date, log error and standard deviation.
+    #: Each suspect day's date, log error and standard deviation, and the last two by its own light.
     days: list[tuple[dt.date, float, float]] = []
+    by_light: list[tuple[float, float]] = []
 
     @property
     def suspect(self) -> bool:
@@ -33,7 +36,16 @@ class StepWatch(Struct, array_like=True):
         return self.days[0][0] if self.days and self.days[0][1] < 0 else None
 
     def clear(self) -> None:
-        self.days = []
+        self.days, self.by_light = [], []
+
+    def light_denies(self, step: PeerStep) -> bool:
+        """Return whether the plant's own light shows that it was the peers that moved."""
+        if not self.by_light:
+            return False
+        errors, sds = np.array(self.by_light[-step.days :]).T
+        weights, size = sds**-2, log(step.factor)
+        shown = float(weights @ errors / weights.sum()) / size
+        return bool(shown < 0.5 - weights.sum() ** -0.5 / abs(size) / 2)
 
     def add(
         self,
@@ -60,7 +72,8 @@ class StepWatch(Struct, array_like=True):
         size, size_sd = self._size()
         sure = abs(size) >= max(0.9 * smallest, SURE_SDS * hypot(size_sd, LEVEL_ERROR * day_sd))
         steady = all(0.55 < each / size < 1.8 for _, each, _ in self.days[-2:])
-        if sure and steady and (may_fall or size > 0):
+        lasted = size > 0 or -size >= CLEAR_FALL or len(self.days) >= SMALL_FALL_DAYS
+        if sure and steady and lasted and (may_fall or size > 0):
             return PeerStep(exp(size), self.days[0][0], len(self.days))
         if len(self.days) >= LONGEST_DAYS:
             self.clear()

@@ -36,7 +36,7 @@ from pvwatch.engine.losses.causes import Causes
 from pvwatch_models.errors import FitError
 
 #: A day trains when this share of its light fell while the plant ran freely.
-FREE_SHARE = 0.4
+FREE_SHARE = 0.5
 #: A first NLME fit takes ten times as long as a refit, so a failed one is tried this seldom.
 NLME_RETRY_DAYS = 3
 
@@ -113,8 +113,7 @@ class Training:
                 continue
             usual = USUAL_UNCERTAINTY.get(name) or found.uncertainty
             accuracy = self.fits.accuracy.setdefault(name, Accuracy.like(usual))
-            # A day that may be a step's first widens nothing by more than a bad day would.
-            accuracy.add_day(abs(error) / difficulty)
+            accuracy.add_day(abs(error) / difficulty, not self.lesson.healthy)
             judged = (rows | self.causes.underperformance) & (
                 expected_w > JUDGED_SHARE * models.capacity_w
             )
@@ -137,7 +136,9 @@ class Training:
         irradiance = weather.irradiance_wm2
         known = known & np.isfinite(day.power_w + irradiance)
         rows: Mask = self.causes.usable & known & (irradiance > PRODUCTIVE_WM2)
-        free = day.kwh(irradiance, rows) >= FREE_SHARE * day.kwh(irradiance, known)
+        # A plant that is held every day must still learn, from the hours that are free.
+        spared = known & ~self.causes.curtailment
+        free = day.kwh(irradiance, rows) >= FREE_SHARE * day.kwh(irradiance, spared)
         whole = day.coverage(known) >= USABLE_COVERAGE
         if not (whole and free and shows_enough(day, rows) and day.kwh(day.power_w, rows) > 0):
             return False

@@ -116,7 +116,10 @@ def _trough(
     held_w, first = median(power[low], share=0.75), int(low.argmax())
     weak = (due < 1.2 * held_w / normal) & (due > 0.03 * due.max())
     free = ~low & bright & (np.arange(len(low)) < first) | weak
-    if free.sum() < 2 or power[free].sum() < 0.85 * normal * due[free].sum():
+    if (
+        free.sum() < 2
+        or power[free].sum() < (0.75 if habitual else 0.85) * normal * due[free].sum()
+    ):
         return nowhere
     light, made = np.log(due[low]), np.log(power[low])
     exponent = (light - light.mean()) @ (made - made.mean()) / (len(light) * light.var() + 1e-9)
@@ -124,11 +127,7 @@ def _trough(
     ignores_light = light.std() >= 0.06 and exponent < MOST_EXPONENT
     # A steady share of the expectation is a fault's, whatever a few readings at its edges say.
     steady_share = _scatter(made - light) < min(0.5 * _scatter(made), 2 * sd)
-    if (
-        steady_share
-        or not at_noon
-        or not (ignores_light or (habitual and (exponent < 0.8 or made.std() > 0.1)))
-    ):
+    if steady_share or not at_noon or not (ignores_light or habitual):
         return nowhere
     # Without a model, a top that is merely flat is the inverter's.
     if not modelled and median(power[low]) > 0.9 * power.max():

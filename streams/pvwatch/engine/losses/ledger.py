@@ -40,6 +40,11 @@ class LastingFault(Struct, frozen=True, array_like=True):
     #: The models of its days had learnt it as the plant's level.
     learnt: bool = False
 
+    @property
+    def key(self) -> str:
+        """Tells it from the plant's other faults, from one day to the next."""
+        return f"{self.kind} {self.since}"
+
 
 class Condition(Struct, frozen=True, array_like=True):
     """The state that the plant was found in on a day."""
@@ -89,7 +94,8 @@ def book(
     # What was expected of an interval leaves out only the faults that its models knew.
     known_factor = models.fault_factor * learnt
     sound_w = np.minimum(with_faults_w / np.where(passing, known_factor, factor), limit_w)
-    plain = metered & trusted & ~passing
+    # The DC values measure their fault afresh each day, and the models may have followed it down.
+    plain = metered & trusted & ~passing & all(each.kind != "mppt" for each in condition.faults)
     sound_w = with_faults_w + (sound_w - with_faults_w) * np.where(
         plain, _part_of_the_day(day, found, plain, sound_w, known_factor), bool(condition.faults)
     )
@@ -99,7 +105,7 @@ def book(
     unshaded_w = np.minimum(clean_w / unshaded, limit_w)
 
     # The potential comes from the models alone, so that what they miss stays visible.
-    unlimited_w = (standing_w + _clipped_w(models, found)) / known_factor / (1 - dirt) / unshaded
+    unlimited_w = _unclipped_w(models, found) / known_factor / (1 - dirt) / unshaded
     clipping_w = np.where(metered & trusted, np.maximum(unlimited_w - limit_w, 0), 0)
     ran_w = np.where(trusted & ~passing, standing_w / known_factor / (1 - dirt) / unshaded, np.nan)
     ran_w = np.where(np.isnan(ran_w), unshaded_w, np.minimum(ran_w, limit_w))
@@ -160,10 +166,10 @@ def _part_of_the_day(
     return 1.0 if whole else max(short_kwh / usual_kwh, 0.0)
 
 
-def _clipped_w(models: DayModels, found: Expectation) -> Array | float:
-    """Return what the inverter's limit takes from the expectation."""
+def _unclipped_w(models: DayModels, found: Expectation) -> Array:
+    """Return what the plant as it stood would have made with a larger inverter."""
     if models.blend is None or models.blend.physical.limit is None:
-        return 0.0
-    physical, scale = models.blend.physical, models.scale * models.new_fault_factor
-    taken = scale * physical.unclipped(found.weather) - physical.power(found.weather, scale)
-    return np.where(taken > 0, taken * models.capacity_w, 0)
+        return found.standing_w
+    scale = models.capacity_w * models.scale * models.new_fault_factor
+    unclipped_w = scale * models.blend.physical.unclipped(found.weather)
+    return np.where(unclipped_w > models.inverter_limit_w, unclipped_w, found.standing_w)

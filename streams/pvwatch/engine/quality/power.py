@@ -52,8 +52,8 @@ def tenfold_in_dim_light(share: Array, light: Array) -> Mask:
     if np.count_nonzero(high) < 2 or not (bright & (share > 0)).any():
         return np.zeros(len(share), bool)
     times_usual = share / np.fmax(light, 1) / np.nanmedian(share[bright] / light[bright])
-    tenfold = high & (np.abs(times_usual - 10) < 2.5)
-    # The power drops as the light grows, which no failing pyranometer would cause.
-    pairs = np.diff(share) * np.diff(light) < 0
-    reverses = np.count_nonzero(pairs & (tenfold[1:] != tenfold[:-1])) >= 2
-    return np.asarray(tenfold & reverses & (tenfold.sum() >= 0.7 * high.sum()))
+    tenfold = high & (np.abs(times_usual - 10) < 2)
+    # The power drops as the light grows, at dawn and at dusk. No late or failing sensor does that.
+    at_dawn = tenfold[:-1] & (light[1:] > light[:-1]) & (share[1:] < share[:-1] / 1.5)
+    at_dusk = tenfold[1:] & (light[:-1] > light[1:]) & (share[:-1] < share[1:] / 1.5)
+    return np.asarray(tenfold & at_dawn.any() & at_dusk.any())

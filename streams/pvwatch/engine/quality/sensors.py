@@ -22,7 +22,7 @@ NIGHT_OFFSET_WM2, LARGEST_OFFSET_WM2 = 50.0, 150.0
 #: A sound one reads down to this under a clear night sky, and has no such offset by day.
 COLD_SKY_WM2 = -10.0
 #: No plant makes this share of its capacity in so little light.
-DARK_WM2, FLOWING_SHARE = 10.0, 0.05
+DARK_WM2, FLOWING_SHARE, CLEARLY_FLOWING_SHARE = 10.0, 0.05, 0.12
 #: A sensor's fault is worth an alarm when it lasts this long in a day.
 SENSOR_FAULT_S = 2 * HOUR_S
 STUCK, DARK = "is stuck at one value", "reads dark while the plant makes power"
@@ -111,7 +111,10 @@ def discard_faults(
     for name in sensors:
         # Even the darkest day has some light. If the plant is off too, that is the alarm to raise.
         dark_day = seconds[daytime & (values[name] < 1)].sum() >= DARK_DAY_S
-        discard(name, dead_irradiance(values[name], values["power_w"] / capacity_w), DARK)
+        dead = dead_irradiance(values[name], values["power_w"] / capacity_w)
+        # At dawn and dusk, a sensor that is merely shaded or late does the same.
+        discard(name, dead & (values["power_w"] > CLEARLY_FLOWING_SHARE * capacity_w), DARK)
+        values[name] = np.where(dead, nan, values[name])
         values[name] = np.where(dark_day and not (values[name] > 1).any(), nan, values[name])
     # A logger that sleeps at night has a shorter day.
     awake_s = 0.99 * float(seconds[table.reported].sum())

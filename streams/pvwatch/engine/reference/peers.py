@@ -25,6 +25,8 @@ MOST_PEERS = 12
 FIRST_DAYS = 5
 #: A peer is left out when it lies this share, and this many of its errors, under the better ones.
 LEAST_SHORTFALL, SHORTFALL_SDS = 0.03, 4.0
+#: One peer alone may be high by this share, as after a cleaning.
+LONE_PEER_DOUBT = 0.06
 #: Before there is a model, a usual plant's performance ratio relates power and light.
 USUAL_PERFORMANCE_RATIO = 0.8
 
@@ -166,7 +168,8 @@ def _consensus(predictions: Array, weights: Array, sd: Array, seconds: Array) ->
     both = np.isfinite(predictions + middle)
     totals = np.where(both, predictions, 0) @ seconds / (np.where(both, middle, 0) @ seconds + 1e-9)
     # Faults only take away, so the better peers are right even when they are few.
-    surely = np.sort((totals * (1 - 2 * sd))[chosen])[-2 if chosen.sum() > 3 else -1]
+    best = np.sort((totals * (1 - 2 * sd))[chosen])[-2:]
+    surely = max(best[0], best[-1] * (1 - LONE_PEER_DOUBT))
     weights *= totals >= surely * (1 - np.maximum(LEAST_SHORTFALL, SHORTFALL_SDS * sd))
     mean = column_mean(predictions, weights[:, None])
     if np.count_nonzero(weights) < 3:
