@@ -7,7 +7,7 @@ import numpy as np
 
 from pvwatch.engine import amending
 from pvwatch.engine.alarms.episodes import Episodes
-from pvwatch.engine.closing import Closing, close_time, reviewed, allowed_dirt
+from pvwatch.engine.closing import Closing, allowed_dirt, close_time, reviewed
 from pvwatch.engine.intake import rows
 from pvwatch.engine.intake.events import StoredEvent
 from pvwatch.engine.intake.site_weather import SiteWeather

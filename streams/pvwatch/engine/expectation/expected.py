@@ -95,7 +95,7 @@ def expect(day: Day, models: DayModels, peers: PeerEstimate | None) -> Expectati
 
     reference = _most_of_the_day(day, light, from_light, from_peers)
     best_w = np.where(from_peers | np.isnan(by_light_w), by_peers_w, by_light_w)
-    rough = np.where(np.isnan(own_light), theirs, USUAL_PERFORMANCE_RATIO * own_light / 1000)
+    rough = np.where(np.isnan(own_light), theirs, models.usual_ratio * own_light / 1000)
     rough_w = capacity_w * np.where(np.isnan(rough), models.output.usual(day.hour), rough)
     corrected = light.measured & (doubt is not None and doubt.name == light.source)
     found = Expectation(

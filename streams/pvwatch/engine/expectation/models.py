@@ -10,6 +10,7 @@ from pvwatch.engine.expectation.physical import PhysicalPredictor
 from pvwatch.engine.expectation.predictors import Predictor
 from pvwatch.engine.reference.envelope import Envelope
 from pvwatch.engine.reference.light import Optics
+from pvwatch.engine.reference.peers import USUAL_PERFORMANCE_RATIO
 from pvwatch_models.expected import Weather
 from pvwatch_models.expected.physical import Physical
 from pvwatch_models.expected.weather import Values
@@ -97,6 +98,8 @@ class DayModels(Struct, frozen=True, array_like=True):
     doubt: SensorDoubt | None = None
     #: The operator has accepted the plant's output as normal, and no day has shown it since.
     accepting: bool = False
+    #: Output over light, which stands in for a model while there is none.
+    usual_ratio: float = USUAL_PERFORMANCE_RATIO
 
     @property
     def new_fault_factor(self) -> float:

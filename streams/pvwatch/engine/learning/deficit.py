@@ -16,8 +16,9 @@ from pvwatch.telemetry.plant import Plant
 DAYS, RECOVERY_DAYS = 9, 3
 #: It must be this many standard errors, and this many times what the peers differ by themselves.
 SIGNIFICANCE = 3.0
-#: Dimmer output is not compared.
-LEAST_OUTPUT = 0.1
+#: Output over the first share is compared. A deficit must show in part between the other two as
+#: well: in diffuse light and under a low sun, the way that a plant faces does not explain one.
+BRIGHT_OUTPUT, LEAST_OUTPUT, DIM_OUTPUT, DIM_SHARE = 0.1, 0.03, 0.2, 0.4
 #: A peer faces the same way when the pair's ratio moves less than this through a sunny day.
 ALIKE = 0.035
 #: Another orientation alone can cost this much, in the worst season.
@@ -25,7 +26,7 @@ ORIENTATION_DEFICIT = 0.5
 
 
 class Deficit(Struct, array_like=True):
-    #: The last days, each with the plant's ratio to every peer.
+    #: The last days, each with the plant's ratio to every peer, and that in dim light.
     ratios: list[tuple[dt.date, np.ndarray]] = []
     #: The ratio that the operator has accepted as normal, or None until the next days show it.
     accepted: float | None = 1.0
@@ -46,13 +47,19 @@ class Deficit(Struct, array_like=True):
     ) -> None:
         """Take in a day's output over capacity, as if clean and without its known faults."""
         clean = np.array([1 / peer.rating if peer else 1.0 for peer in peers.peers])
-        bright = both & (peers.outputs > LEAST_OUTPUT)
-        ratios = column_median((sound / np.where(bright, peers.outputs, np.nan)).T) * clean
+        sure = np.array([peer is not None and not peer.doubtful for peer in peers.peers])
+        bright = both & (peers.outputs > BRIGHT_OUTPUT) & sure[:, None]
+        dim = both & (peers.outputs > LEAST_OUTPUT) & (peers.outputs < DIM_OUTPUT) & sure[:, None]
+        ratios, in_dim_light = (
+            column_median((sound / np.where(rows, peers.outputs, np.nan)).T) * clean
+            for rows in (bright, dim)
+        )
         ratios[bright @ day.seconds < 3 * 3600] = np.nan
         if np.isnan(ratios).all():
             return
-        self.ratios = [*self.ratios, (day.date, ratios.astype(np.float32))][-DAYS:]
-        table = np.array([each for _, each in self.ratios], float)
+        today = np.array([ratios, in_dim_light], np.float32)
+        self.ratios = [*self.ratios, (day.date, today)][-DAYS:]
+        table, dim_table = np.array([each for _, each in self.ratios], float).swapaxes(0, 1)
         alike = (unlikeness < ALIKE) & np.array([_alike(plant, peer) for peer in peers.peers])
         alike &= np.isfinite(table).mean(axis=0) > 0.5
         by_day = column_median((table[:, alike] if alike.any() else table).T)
@@ -69,6 +76,9 @@ class Deficit(Struct, array_like=True):
                 least, min(spread, ORIENTATION_DEFICIT) or ORIENTATION_DEFICIT * ~alike.any()
             )
             steady = np.count_nonzero(deficits >= least / 2) >= DAYS - 1
+            in_dim = dim_table[:, alike] if alike.any() else dim_table
+            if (in_dim := in_dim[np.isfinite(in_dim)]).size:
+                steady &= 1 - median(in_dim) / self.accepted >= DIM_SHARE * deficit
             if not steady or deficit < max(least, SIGNIFICANCE * scatter / sqrt(DAYS)):
                 return
         elif deficits[-RECOVERY_DAYS:].max() < max(least, deficit / 2) / 2:

@@ -23,7 +23,7 @@ from pvwatch.engine.reference.peers import FIRST_DAYS, Comparison, PeerModel
 from pvwatch.telemetry.plant import Plant
 
 #: What a fine day moves a pair's level, its shape and its error by.
-LEVEL_RATE, SHAPE_RATE, SD_RATE = 0.35, 0.1, 0.08
+LEVEL_RATE, SHAPE_RATE, SD_RATE = 0.3, 0.1, 0.08
 #: The prior weight of a flat shape, in sun and under cloud, in hours at full power.
 SHAPE_PRIOR = (0.02, 0.06)
 #: A pair is compared on a day when both ran through this share of its daylight.
@@ -167,7 +167,7 @@ class PeerFit(Struct):
         anew = anew | (model.days == 0)
         known = model.days >= FIRST_DAYS
         bound = np.where(known, 3 * model.sd * difficulty, np.inf)
-        rate = np.maximum(LEVEL_RATE / difficulty, 1 / (model.days + 1))
+        rate = np.maximum(LEVEL_RATE / difficulty**2, 1 / (model.days + 1))
         moved = np.where(anew, errors, rate * np.clip(errors, -bound, bound))
         surprise = np.minimum(np.abs(errors), 1.5 * bound) / difficulty
         sd_rate = np.maximum(SD_RATE, 1 / (model.days + 2)) * (compared & ~anew)

@@ -77,6 +77,10 @@ class Training:
             uncertainty={name: each.uncertainty for name, each in self.fits.accuracy.items()},
             output=models.output.with_day(day, self._free_output(models)),
         )
+        rows = self.causes.usable & np.isfinite(light.plane_wm2)
+        if models.blend is None and believed and shows_enough(day, rows):
+            ratio = day.kwh(day.power_w, rows) / day.kwh(light.plane_wm2, rows) * 1000
+            after = replace(after, usual_ratio=min(max(ratio / models.capacity_w, 0.5), 1.5))
         if believed and day.after.sky.doubted_h is None and len(day.times):
             optics = self.fits.geometry.learn(lesson.plant, day, models, self.found, self.causes)
             after = replace(after, optics=optics)

@@ -63,7 +63,9 @@ def find_curtailment(
     if modelled:
         top_w = min(float(models.output.highest.max()) * models.capacity_w, models.inverter_limit_w)
         top_w = min(top_w, 1000 * (plant.inverter_kw or inf))
-        found_here = _flat(power, due, seconds, bright & (power < CLIPPING_SHARE * top_w), sd)
+        found_here = _flat(
+            power, due, seconds, bright & (power > 0) & (power < CLIPPING_SHARE * top_w), sd
+        )
     if sd < BLURRED_READING_SD or habitual:
         found_here |= _trough(power, due, seconds, bright, sd, modelled, habitual)
     curtailed[lit] = found_here

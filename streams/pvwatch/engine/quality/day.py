@@ -119,7 +119,12 @@ def measure(
     energy_wh = float(values["power_w"][metered] @ seconds[metered]) / HOUR_S + unplaced_wh
     if faults.get("power_w") == power.BATTERY:
         values["power_w"] = np.full(len(times), nan)
-    faults = sensors.discard_faults(values, table, hour, usual_day, capacity_w) | faults
+    counted = np.isnan(table.values["power_w"]).all()
+    resolution_kwh = meter.resolution_wh(capacity_w) / 1000 if counted else 0.0
+    faults = (
+        sensors.discard_faults(values, table, hour, usual_day, capacity_w, resolution_kwh > 0)
+        | faults
+    )
     if abs(offset) > sensors.NIGHT_OFFSET_WM2:
         faults.setdefault("irradiance_wm2", f"reads {offset:.0f} in the dark")
 
@@ -143,7 +148,6 @@ def measure(
     dust = precipitation.dust_of(plant, rows, before.last_time)
     faults |= dict.fromkeys(dust.stuck, sensors.STUCK)
     minutes = np.arange(start + 30, end, 60)
-    counted = np.isnan(table.values["power_w"]).all()
     return Day(
         date=date,
         times=times,
@@ -152,12 +156,12 @@ def measure(
         values=values,
         sent=table,
         daylight_s=_daylight_seconds(times, seconds, start, is_day),
-        day_length_s=60.0 * np.count_nonzero(is_day),
+        day_length_s=60.0 * int(is_day.sum()),
         maintenance=in_maintenance(times - seconds, times, events),
-        maintenance_s=60.0 * np.count_nonzero(is_day & in_maintenance(minutes, minutes, events)),
+        maintenance_s=60.0 * int((is_day & in_maintenance(minutes, minutes, events)).sum()),
         acknowledged=max((e.time for e in todays if e.kind == "acknowledge"), default=None),
         observed_kwh=energy_wh / 1000 if metered.any() or unplaced_wh else None,
-        resolution_kwh=meter.resolution_wh(capacity_w) / 1000 if counted else 0.0,
+        resolution_kwh=resolution_kwh,
         rain=rained,
         snowfall_cm=precipitation.snowfall_cm(plant, rows),
         cleanings=cleanings,

@@ -16,7 +16,7 @@ SLOTS = 144
 SLOT_HOURS = (np.arange(SLOTS) + 0.5) * 24 / SLOTS
 #: Until its own days tell better, a plant is taken to be lit from 7 to 17.
 USUAL_DAYLIGHT = np.abs(SLOT_HOURS - 12) < 5
-RECENT_DAYS = 10
+RECENT_DAYS, SHORTEST_FIRST_DAY_H = 10, 4.5
 #: A slot is daylight when it was lit on this share of recent days: clouds darken the edges.
 LIT_SHARE = 0.3
 #: Many inverters and their loggers sleep until the sun is this high.
@@ -37,7 +37,8 @@ class Sky(Struct, frozen=True, array_like=True):
         return _usual(self.lit) if self.lit else None
 
     def after(self, lit: Mask, clock_h: float) -> "Sky":
-        if not lit.any():
+        # A day that was cut short is no pattern for the first ones that follow it.
+        if lit.sum() <= (0 if self.lit else SHORTEST_FIRST_DAY_H * SLOTS / 24):
             return self
         if abs(clock_h - self.clock_h) == 1 and clock_h != self.doubted_h:
             return Sky(self.lit, self.clock_h, clock_h)

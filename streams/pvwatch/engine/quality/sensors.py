@@ -88,7 +88,12 @@ def is_too_dim(irradiance: Values, power_share: Values) -> Values:
 
 
 def discard_faults(
-    values: dict[str, Array], table: Intervals, hour: Array, daytime: Mask, capacity_w: float
+    values: dict[str, Array],
+    table: Intervals,
+    hour: Array,
+    daytime: Mask,
+    capacity_w: float,
+    coarse: bool,
 ) -> dict[str, str]:
     """Blank each value that a faulty sensor gave, and return the faults that lasted."""
     seconds = table.seconds
@@ -107,7 +112,9 @@ def discard_faults(
     for name in sensors:
         discard(name, stuck_irradiance(values[name], seconds, hour), STUCK)
     light = np.fmax(values["irradiance_wm2"], values["ghi_wm2"])
-    discard("power_w", stuck_power(values["power_w"] / capacity_w, light, seconds), STUCK)
+    # A counter in coarse steps often rises by the same step for hours.
+    if not coarse:
+        discard("power_w", stuck_power(values["power_w"] / capacity_w, light, seconds), STUCK)
     for name in sensors:
         # Even the darkest day has some light. If the plant is off too, that is the alarm to raise.
         dark_day = seconds[daytime & (values[name] < 1)].sum() >= DARK_DAY_S

@@ -13,7 +13,7 @@ import numpy as np
 from msgspec import Struct
 
 from pvwatch.engine.intake.intervals import resampled
-from pvwatch.engine.intake.runs import Array, Mask
+from pvwatch.engine.intake.runs import Array, Mask, median
 from pvwatch.engine.quality.day import Day
 from pvwatch.engine.quality.power import STOPPED_SHARE
 from pvwatch.engine.reference.envelope import SLOTS, slot_of
@@ -24,9 +24,13 @@ MOST_PEERS = 12
 #: A pair predicts once it has shared this many days.
 FIRST_DAYS = 5
 #: A peer is left out when it lies this share, and this many of its errors, under the better ones.
-LEAST_SHORTFALL, SHORTFALL_SDS = 0.03, 4.0
-#: One peer alone may be high by this share, as after a cleaning.
-LONE_PEER_DOUBT = 0.06
+#: One peer alone may be high by the same share, as after a cleaning.
+LEAST_SHORTFALL, SHORTFALL_SDS = 0.06, 5.0
+#: Peers weigh by their errors to this power, so that those which face the same way prevail. One
+#: that differs from the rest by so many errors weighs half.
+SHARPNESS, APART_SDS = -4, 2.0
+#: Errors grow with this power of how dim the day is.
+DIMNESS_POWER = 0.75
 #: Before there is a model, a usual plant's performance ratio relates power and light.
 USUAL_PERFORMANCE_RATIO = 0.8
 
@@ -137,8 +141,9 @@ def compare(day: Day, peers: Sequence[Peer | None], model: PeerModel) -> Compari
     usable = running & (model.days >= FIRST_DAYS)
     usable &= np.array([peer is not None and peer.washed <= day.washed for peer in peers])
     sound = usable & np.array([peer is not None and not peer.doubtful for peer in peers])
-    weights = (sound if sound.any() else usable) / model.sd**2
-    expected = _consensus(predictions, weights, model.sd, day.seconds)
+    weights = (sound if sound.any() else usable) * model.sd**SHARPNESS
+    dimness = max(1 / max(sunny @ day.daylight_s / (day.daylight_s.sum() + 1), 0.1), 1)
+    expected = _consensus(predictions, weights, model.sd * dimness**DIMNESS_POWER, day.seconds)
     start = float(day.times[0])
     table = np.array([day.times - start, day.seconds, expected, column_median(outputs)], np.float32)
     estimate = PeerEstimate(table, start, not sound.any())
@@ -164,17 +169,17 @@ def _consensus(predictions: Array, weights: Array, sd: Array, seconds: Array) ->
     chosen = weights > 0
     if not chosen.any():
         return np.full(predictions.shape[1], nan)
-    middle = column_median(predictions[chosen])
+    middle = column_mean(predictions, weights[:, None])
     both = np.isfinite(predictions + middle)
     totals = np.where(both, predictions, 0) @ seconds / (np.where(both, middle, 0) @ seconds + 1e-9)
     # Faults only take away, so the better peers are right even when they are few.
-    best = np.sort((totals * (1 - 2 * sd))[chosen])[-2:]
-    surely = max(best[0], best[-1] * (1 - LONE_PEER_DOUBT))
+    best = np.sort((totals * (1 - SHORTFALL_SDS * sd))[chosen])[-2:]
+    surely = max(best[0], best[-1] * (1 - LEAST_SHORTFALL))
     weights *= totals >= surely * (1 - np.maximum(LEAST_SHORTFALL, SHORTFALL_SDS * sd))
-    mean = column_mean(predictions, weights[:, None])
-    if np.count_nonzero(weights) < 3:
-        return mean
+    weights /= 1 + ((totals - median(totals, weights)) / (APART_SDS * sd)) ** 2
     # A short stop or a passing shadow costs a peer only those intervals.
-    middle = column_median(predictions[weights > 0])
-    apart = np.abs(predictions - middle) / (0.02 * middle + 3 * sd[:, None] * middle + 0.002)
-    return column_mean(predictions, weights[:, None] / (1 + np.nan_to_num(apart) ** 2))
+    mean = column_mean(predictions, weights[:, None])
+    for _ in range(2):
+        short = np.fmax(mean - predictions, 0) / (0.05 * mean + 3 * sd[:, None] * mean + 0.005)
+        mean = column_mean(predictions, weights[:, None] / (1 + short**4))
+    return mean
