@@ -240,9 +240,8 @@ def latency(plants):
             burst_s = time.monotonic() - sent
             delays = {"of other sites": elsewhere.result(), "of the closing sites": own.result()}
         probed_s = time.monotonic() - started
-        rig.drain(timeout_s=3600)
-        closes_s = time.monotonic() - started
-        assert rig.query("SELECT count(coverage) FROM daily")[0]["count"] == plants
+        closed = sum(row["count"] for row in rig.query("SELECT count(date) FROM daily"))
+        assert 0 < closed < plants, f"{closed} closes in {probed_s:.0f} s: raise --plants"
     for whose, values in delays.items():
         worst = np.percentile(values, 99)
         measure = f"Reading to point during the closes of {plants:,} plants, 99th percentile"
@@ -251,12 +250,7 @@ def latency(plants):
         f"The {plants:,} readings that start those closes at one instant, to 99% of their points"
     )
     yield measure, f"{burst_s:.1f} s", "", None
-    yield (
-        "Those closes, and the part that was probed",
-        f"{closes_s:.0f} s, {probed_s:.0f} s",
-        "",
-        None,
-    )
+    yield "Closes done in that time", f"{closed:,} in {probed_s:.0f} s", "", None
 
 
 def main():

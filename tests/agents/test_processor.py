@@ -176,6 +176,16 @@ async def test_a_site_that_closes_its_day_holds_up_no_reading(cluster):
 
 
 @run
+async def test_a_plant_that_waits_for_its_site_shows_what_it_measured(cluster):
+    write_fleet(cluster, a="yard", b="yard")
+    for records in ([reading(0), reading(0, "b")], [reading(A_DAY)]):
+        cluster.send(*records)
+        await cluster.work()
+    assert cluster.rows("daily", "plant") == []
+    assert [p.fields["power_w"] for p in points(cluster, "reading")] == [600, 744]
+
+
+@run
 async def test_a_message_forwarded_twice_is_applied_once(cluster, monkeypatch):
     applied, apply = [], SiteEngine.apply
     monkeypatch.setattr(SiteEngine, "apply", lambda e, r: applied.append(r) or apply(e, r))

@@ -97,14 +97,15 @@ class HeldSite:
             return
         self.waiting.append(work)
         self._shared.outputs.waiting += 1
-        if isinstance(work.record, Reading) and len(self.waiting) <= SHOWN_EACH * len(self.members):
-            self._show(work, work.record)
+        is_live = len(self.waiting) <= SHOWN_EACH * len(self.members)
+        if is_live and isinstance(work.record, Reading) and self._is_new(work):
+            self._show(work.record)
         self._work_off_later()
 
-    def _show(self, work: Work, reading: Reading) -> None:
+    def _show(self, reading: Reading) -> None:
         """Write what was measured without waiting. The expectation joins the point afterwards."""
         newest = (held := self.members.get(reading.plant)) and held.checkpoint.newest
-        if newest and reading.time > newest and self._is_new(work):
+        if newest and reading.time > newest:
             self._shared.outputs.points.append(measured_point(reading, self.plants[reading.plant]))
 
     def settle(self) -> None:
@@ -223,6 +224,9 @@ class HeldSite:
         elif message:
             self._stored.offsets[message.origin[0]] = message.origin[1]
             self._store_own()
+        # The engine says nothing yet of a plant that is past midnight and waits for its site.
+        if isinstance(record, Reading) and not any(_is_about(each, record) for each in results):
+            self._show(record)
         for result in results:
             if isinstance(result, Progress):
                 outputs.points.append(progress_point(result, self.plants[result.plant]))
@@ -281,3 +285,9 @@ class HeldSite:
             reason = f"The engine failed on this record: {error!r}"
             text = messages.encode(record).decode()
             self._applied(work, [Rejected("", None, record.plant or None, reason, text)])
+
+
+def _is_about(result: Result, reading: Reading) -> bool:
+    if isinstance(result, Progress):
+        return result.plant == reading.plant and result.time == reading.time
+    return isinstance(result, Rejected)
