@@ -55,10 +55,7 @@ def missed(outcome):
         ("serf-east", "2012-07-15", "2012-08-19"),
         ("china-130mw", "2019-03-25", "2019-04-26"),
         ("hurricane", "2018-09-01", "2018-09-30"),
-        pytest.param(
-            ("hurricane:power", "2018-09-01", "2018-09-30"),
-            marks=missing("a stop on the second day of a plant with no light and no location"),
-        ),
+        ("hurricane:power", "2018-09-01", "2018-09-30"),
         ("hebei:model", "2018-09-20", "2018-10-27", "station01"),
     ],
     ids=lambda case: case[0],

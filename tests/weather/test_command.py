@@ -2,6 +2,7 @@ import csv
 import datetime as dt
 import re
 import signal
+import statistics
 import subprocess
 import sys
 from contextlib import closing
@@ -114,3 +115,5 @@ def test_the_manuals_example_gives_a_plant_with_only_power_its_dust_and_rain(ser
     days = list(csv.DictReader((tmp_path / "results/daily.csv").read_text().splitlines()))
     assert [float(day["rain_mm"]) for day in days] == pytest.approx(sky.daily_rain_mm, abs=0.11)
     assert max(float(day["mass_gm2"]) for day in days) > 0
+    assert [day["reference"] for day in days[-5:]] == ["weather"] * 5
+    assert statistics.median(abs(float(day["error_pct"])) for day in days[-5:]) < 20

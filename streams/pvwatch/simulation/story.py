@@ -1,13 +1,15 @@
-"""The demo's script: twelve plants, and what befalls them in a simulated autumn."""
+"""The demo's script: seventeen plants, and what befalls them in a simulated autumn."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pvwatch.engine.site import Tick
+from pvwatch.simulation.array import Array
 from pvwatch.simulation.faults import Fault
 from pvwatch.simulation.fleet import PRICE_PER_KWH, WASH_COST_PER_KW, stream
 from pvwatch.simulation.plant import SimulatedPlant
+from pvwatch.simulation.sensors import POWER_ALONE
 from pvwatch.simulation.weather import Weather
 from pvwatch.telemetry.records import Located
 
@@ -16,6 +18,14 @@ LAST_DAY = dt.date(2025, 10, 29)
 DIRT_DAYS, DAYS = 45, 30
 #: Its autumn is dry in the desert, and brings the orchard a storm in the last week.
 SEED = 3
+#: Homes that send nothing but their power: each one's number, kW, and roof.
+STREET = (
+    (2, 6.0, Array(tilt_deg=30, azimuth_deg=170)),
+    (4, 4.5, Array(tilt_deg=30, azimuth_deg=205)),
+    (6, 8.0, Array(tilt_deg=25, azimuth_deg=180)),
+    (8, 5.0, Array(tilt_deg=35, azimuth_deg=150)),
+    (10, 7.5, Array(tilt_deg=20, azimuth_deg=195)),
+)
 
 
 class Story:
@@ -26,6 +36,7 @@ class Story:
         mesa, harbour, school = _sky("desert", "mesa"), _sky("rainy", "harbour"), _sky("rainy")
         scripted = {3: [Fault.lost_string(18.45)], 5: [Fault.outage(DAYS - 0.58)]}
         mesa_faults = {**scripted, **(more_faults or {})}
+        street, street_faults = _sky("rainy", "elm-street"), {6: [Fault.lost_string(21.2, 4)]}
         silence = Fault.silence(DAYS - 1.6)
         # Silence has no record of its own. A worker's clock tells the engine in the same way.
         self._tick = Tick(
@@ -57,6 +68,18 @@ class Story:
             ),
             *(_plant(f"harbour-{n}", f"Harbour shed {n}", harbour, 80) for n in range(1, 4)),
             _plant("school", "School roof", school, 30, faults=[silence]),
+            *(
+                _plant(
+                    f"elm-{number}",
+                    f"{number} Elm Street",
+                    street,
+                    capacity_kw,
+                    array=roof,
+                    sensors=POWER_ALONE,
+                    faults=street_faults.get(number, ()),
+                )
+                for number, capacity_kw, roof in STREET
+            ),
         ]
         self.fleet = {each.plant.id: each.plant for each in self._plants}
 
