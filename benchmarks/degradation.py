@@ -27,7 +27,7 @@ DAYS = 4 * 365 + 1
 #: Of crystalline silicon, for RdTools. pvwatch is not told it.
 POWER_PER_KELVIN = -0.004
 #: Before this, the reference cell of the two systems was broken.
-MADRID_FROM = dt.date(2016, 4, 1)
+MADRID_FROM, MADRID_TO = "2016-04-01", "2023-12-31"
 
 
 def ours(plant: Plant, records: Sequence[Record]) -> Degradation:
@@ -39,7 +39,7 @@ def theirs(plant: Plant, records: Sequence[Record]) -> float:
     """Return RdTools' rate in percent a year, with its default filters."""
     readings = [each for each in records if isinstance(each, Reading)]
     times = pd.to_datetime([each.time for each in readings], utc=True)
-    names = ("power_w", "irradiance_wm2", "module_temp_c")
+    names = ("power_w", "irradiance_wm2", "module_temp_c", "ambient_temp_c")
     table = pd.DataFrame({name: [getattr(r, name) for r in readings] for name in names}, times)
     step = f"{plant.interval_minutes:g}min"
     # In standard time: its days must neither split the daylight nor change with the clocks.
@@ -49,7 +49,9 @@ def theirs(plant: Plant, records: Sequence[Record]) -> float:
         analysis = rdtools.TrendAnalysis(
             table["power_w"],
             table["irradiance_wm2"],
-            temperature_cell=table["module_temp_c"],
+            temperature_cell=table["module_temp_c"] if table["module_temp_c"].count() else None,
+            temperature_ambient=table["ambient_temp_c"],
+            temperature_model="open_rack_glass_polymer",
             gamma_pdc=POWER_PER_KELVIN,
             power_dc_rated=1000 * plant.capacity_kw,
         )
@@ -77,7 +79,7 @@ def simulated(seed: int) -> tuple[SimulatedPlant, float]:
 
 def madrid() -> Iterator[str]:
     for name in ("sys02", "sys03"):
-        fleet, records = real_window("madrid", MADRID_FROM, dt.date.max, [name])
+        fleet, records = real_window("madrid", MADRID_FROM, MADRID_TO, [name])
         row, peer = ours(fleet[name], records), theirs(fleet[name], records)
         yield (
             f"| `madrid` {name} | {row.rate_pct_per_year:+.2f} ({row.low_pct_per_year:+.2f} to"

@@ -22,8 +22,9 @@ LEAST_DAYS = 2
 PAYBACK_DAYS = 365
 #: A sudden recovery that shows this soon after a wash is that wash.
 RECOVERY_DAYS = 7
-#: How far the daily growth of dirt may be from its estimate, and from that of unwashed peers.
-RATE_SD, PEER_RATE_SD = 0.001, 0.0003
+#: How far the daily growth of dirt may be from its estimate, or from that of unwashed peers: a
+#: dirty module gathers less than a clean one.
+RATE_SD = 0.001
 #: The usual error of a day's ratio to its peers.
 PEER_SD = 0.007
 #: Before any is measured, a wash is taken to remove all the dirt, give or take this share.
@@ -186,7 +187,7 @@ def _against_peers(
         ratios = [ratio / usual[peer] for peer, ratio in day.peer_ratios.items() if usual.get(peer)]
         if ratios:
             points.append((day, median(ratios), PEER_SD))
-    return _step(points, washed, 0, PEER_RATE_SD)
+    return _step(points, washed, 0)
 
 
 def _against_light(
@@ -197,14 +198,13 @@ def _against_light(
     lights = [day.light for day in days if day.performance]
     usual = max(lights, key=lights.count, default=None)
     points = [(d, d.performance, d.sd) for d in days if d.performance and d.light == usual]
-    return _step(points, washed, -growth / (last.date - first.date).days, RATE_SD)
+    return _step(points, washed, -growth / (last.date - first.date).days)
 
 
 def _step(
     points: Sequence[tuple[DayPerformance, float, float]],
     washed: dt.date,
     slope: float,
-    slope_sd: float,
 ) -> Gain | None:
     """Return the step in the days' values, each with its error, once faults are divided out."""
     sound = [
@@ -216,7 +216,7 @@ def _step(
     if min(earlier, len(sound) - earlier) < LEAST_DAYS:
         return None
     days, values, sds = zip(*sound, strict=True)
-    return measure_gain(days, values, sds, slope, slope_sd)
+    return measure_gain(days, values, sds, slope, RATE_SD)
 
 
 def _has_paid(plant: Plant, review: _Review, made_kwh: float) -> bool:
