@@ -3,6 +3,7 @@ import sqlite3
 from contextlib import closing
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -43,7 +44,7 @@ def contents(folder):
 def test_a_result_replaces_the_one_with_its_key(tmp_path):
     put(tmp_path, Daily("a", DAY, 1.0), ALARM)
     closed = replace(ALARM, opened=MIDNIGHT.astimezone(ZoneInfo("Asia/Kolkata")), closed=MIDNIGHT)
-    put(tmp_path, Daily("a", DAY, 2.0), closed)
+    put(tmp_path, Daily("a", DAY, np.float64(2)), closed)
     with Store.open(tmp_path) as store:
         assert (store.daily(), store.alarms()) == ([Daily("a", DAY, 2.0)], [closed])
 

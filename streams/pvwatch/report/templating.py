@@ -26,6 +26,7 @@ def environment(*packages: str) -> Environment:
         moneys=wording.moneys,
         capacity=wording.capacity,
         day=wording.day,
+        moment=wording.moment,
         day_and_month=wording.day_and_month,
         alarm_title=wording.title,
         total=total,

@@ -276,7 +276,8 @@ def _key(alarm: Alarm) -> tuple[str, float, str]:
 
 
 def _body(value: Struct) -> str:
-    return json.encode(value).decode()
+    # A numpy number that strays into a result must not cost a replay all its work.
+    return json.encode(value, enc_hook=lambda number: number.item()).decode()
 
 
 def _as_unicode(rejected: Rejected) -> Rejected:

@@ -62,6 +62,10 @@ def day(date: dt.date) -> str:
     return f"{day_and_month(date)} {date.year}"
 
 
+def moment(time: dt.datetime) -> str:
+    return f"{day(time)}, {time:%H:%M}"
+
+
 def days(first: dt.date, last: dt.date) -> str:
     if first == last:
         return day_and_month(first)

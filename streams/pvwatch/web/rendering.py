@@ -1,11 +1,9 @@
 """Fills the templates. Everything that goes into one is escaped."""
 
-import datetime as dt
-
 from fastapi.responses import HTMLResponse
 
 from pvwatch.report.templating import environment
-from pvwatch.sinks import standing, wording
+from pvwatch.sinks import standing
 from pvwatch.web.visit import current_visit
 
 _templates = environment("pvwatch.web")
@@ -13,10 +11,6 @@ _templates = environment("pvwatch.web")
 
 def render(template: str, status: int = 200, **values: object) -> HTMLResponse:
     return HTMLResponse(_templates.get_template(template).render(values), status)
-
-
-def _moment(time: dt.datetime) -> str:
-    return f"{wording.day(time)}, {time:%H:%M}"
 
 
 def _symbol(coefficient: str) -> str:
@@ -27,4 +21,4 @@ def _symbol(coefficient: str) -> str:
 
 _templates.globals["visit"] = current_visit
 _templates.globals["PERIOD_DAYS"] = standing.PERIOD_DAYS
-_templates.filters.update(alarm_status=standing.status_of, moment=_moment, symbol=_symbol)
+_templates.filters.update(alarm_status=standing.status_of, symbol=_symbol)
