@@ -1,6 +1,6 @@
 """Stands in for a logger: python logger.py HOST PORT.
 
-It sends a simulated roof's last two weeks by MQTT. On the last morning the inverter trips.
+It sends a simulated roof's last ten days by MQTT. On the last morning the inverter trips.
 """
 
 import datetime as dt
@@ -10,9 +10,10 @@ import random
 import sys
 from zoneinfo import ZoneInfo
 
-from paho.mqtt import publish
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
 
-DAYS, STEP = 14, dt.timedelta(minutes=15)
+DAYS, STEP = 10, dt.timedelta(minutes=15)
 ZONE = ZoneInfo("Europe/Madrid")
 
 
@@ -31,6 +32,10 @@ def states():
 
 
 if __name__ == "__main__":
-    messages = [("pv/roof/state", json.dumps(state), 1, False) for state in states()]
-    publish.multiple(messages, sys.argv[1], int(sys.argv[2]))
+    client = Client(CallbackAPIVersion.VERSION2)
+    client.connect(sys.argv[1], int(sys.argv[2]))
+    client.loop_start()
+    messages = [client.publish("pv/roof/state", json.dumps(state), qos=1) for state in states()]
+    messages[-1].wait_for_publish()
+    client.disconnect()
     print(f"Sent {len(messages):,} messages.")

@@ -43,7 +43,7 @@ def test_a_loggers_outage_shows_on_an_open_page_and_is_told_and_a_wash_is_logged
         page.get_by_role("searchbox").fill("barn")
 
         subprocess.run([sys.executable, *logger], cwd=tmp_path, check=True)
-        expect(page.locator("tbody")).to_contain_text("Outage", timeout=120_000)
+        expect(page.locator("#found")).to_contain_text("Outage", timeout=120_000)
         expect(page.get_by_role("searchbox")).to_be_focused()
         page.get_by_role("link", name="Barn roof").first.click()
         with Store.open(tmp_path / "results") as store:

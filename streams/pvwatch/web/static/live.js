@@ -2,6 +2,7 @@
 const ASK_MS = 2000;
 // A page with charts is loaded anew, and so less often, and not under the reader's hand.
 const RELOAD_MS = 5000;
+const SEARCH = "form[role=search]";
 
 const mark = document.querySelector("meta[name=revision]");
 const offline = document.getElementById("offline");
@@ -17,17 +18,14 @@ for (const kind of ["pointerdown", "pointermove", "keydown", "wheel"]) {
 document.querySelector("#log form")?.addEventListener("input", () => (editing = true));
 
 // Makes `shown` equal `fresh`, but leaves the search form, with its focus and its listener.
-function patch(shown, fresh, search) {
-  if (shown === search || shown.isEqualNode(fresh)) return true;
-  if (!shown.contains(search)) {
-    shown.replaceWith(fresh);
-    return true;
-  }
-  const children = [...fresh.children];
-  return (
-    shown.children.length === children.length &&
-    [...shown.children].every((child, at) => patch(child, children[at], search))
-  );
+function patch(shown, fresh) {
+  if (shown.matches(SEARCH) || shown.isEqualNode(fresh)) return;
+  const [kept, twin] = [shown, fresh].map((parent) => parent.querySelector(`:scope > :is(${SEARCH}, :has(${SEARCH}))`));
+  const nodes = [...fresh.childNodes];
+  for (const node of [...shown.childNodes]) if (node !== kept) node.remove();
+  kept.before(...nodes.slice(0, nodes.indexOf(twin)));
+  kept.after(...nodes.slice(nodes.indexOf(twin) + 1));
+  patch(kept, twin);
 }
 
 async function get(address) {
@@ -39,14 +37,14 @@ async function get(address) {
 
 async function refresh() {
   const revision = await get("/revision");
-  const search = document.querySelector("form[role=search]");
+  const search = document.querySelector(SEARCH);
   const busy = editing || performance.now() - touched < RELOAD_MS;
   if (revision === mark.content || (busy && !search)) return;
   const address = location.href;
   const fresh = parsed(await get(address));
   if (address !== location.href) return;
-  const current = search ? patch(document.querySelector("main"), fresh, search) : fresh.innerHTML === first;
-  if (!current) location.reload();
+  if (search && fresh.querySelector(SEARCH)) patch(document.querySelector("main"), fresh);
+  else if (fresh.innerHTML !== first) location.reload();
   mark.content = revision;
 }
 
