@@ -3,8 +3,10 @@
 import datetime as dt
 import json
 
+import pandas as pd
 import pytest
 
+import pvwatch
 from pvwatch.telemetry.fleet import load_fleet
 from pvwatch.telemetry.messages import decode, encode
 from pvwatch.telemetry.plant import Plant
@@ -123,3 +125,14 @@ def test_a_wrong_description_of_a_plant_is_refused_with_its_remedy(desk, line, m
     path = desk.save("fleet.toml", f'[plants.a]\ntimezone = "UTC"\ncapacity_kw = 5\n{line}\n')
     with pytest.raises(InputError, match=f"line 4: plants.a.{message}"):
         load_fleet(path)
+
+
+def test_a_sites_weather_and_events_in_frames_reach_its_plants_days():
+    hours = pd.date_range("2024-06-01 01:00", periods=24, freq="h")
+    sun = [max(0, 1 - abs(hour - 12.5) / 7) for hour in hours.hour]
+    power = pd.DataFrame({"plant": "a", "power_w": [2000 * s for s in sun]}, hours)
+    light = pd.DataFrame({"site": "s", "ghi_wm2": [800 * s for s in sun]}, hours)
+    rain = pd.DataFrame({"site": ["s"], "time": [hours[5]], "kind": ["rain"], "value": [4]})
+    fleet = {"a": {"timezone": "UTC", "capacity_kw": 3, "site": "s", "interval_minutes": 60}}
+    day = pvwatch.analyze(pd.concat([power, light]), fleet, rain).daily.iloc[0]
+    assert (day.observed_kwh, day.irradiation_kwhm2, day.rain_mm) == pytest.approx((14, 5.6, 4))
