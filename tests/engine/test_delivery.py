@@ -5,6 +5,7 @@ from functools import cache
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec import json
 from msgspec.structs import replace
 from pytest import approx
 
@@ -71,6 +72,11 @@ def test_the_same_minutes_twice_change_nothing_though_closed_days_are_thinned():
     result = play(readings(3, plant), plant=plant)
     rows = result.daily
     assert result.feed(readings(3, plant)).end().daily == rows
+
+
+def test_every_result_is_plain_data_that_json_can_carry():
+    results = Run({"roof": PRICED}, live=False).feed(story()).end().results
+    assert len(json.decode(json.encode(results))) == len(results)
 
 
 def test_a_replay_gives_the_rows_and_alarms_of_a_live_run():

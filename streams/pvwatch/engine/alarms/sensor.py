@@ -4,6 +4,7 @@ import numpy as np
 
 from pvwatch.engine.alarms.episodes import Episodes
 from pvwatch.engine.quality.day import Day
+from pvwatch.engine.quality.power import BATTERY, TENFOLD
 from pvwatch.engine.stages import JudgedDay
 from pvwatch.telemetry.plant import Plant
 
@@ -38,9 +39,9 @@ def review_sensors(plant: Plant, episodes: Episodes, judged: JudgedDay, time: fl
         before = ongoing[0] if ongoing else episodes.resume("sensor", time)
         episode = before or episodes.start("sensor", "sensor", time, time)
         found = "; ".join(f"{name} {fault}" for name, fault in sorted(faults.items()))
-        episode.detail = (
-            f"{plant.id}: {found}. Check the sensor, its cable and the logger, not the array."
-        )
+        remedy = "Check the sensor, its cable and the logger, not the array."
+        explained = set(faults.values()) <= {BATTERY, TENFOLD}
+        episode.detail = f"{plant.id}: {found}." + ("" if explained else f" {remedy}")
 
 
 def _moves(day: Day, name: str) -> bool:

@@ -32,10 +32,10 @@ def of_passing(plant: Plant, episode: Episode) -> str:
 
 
 def of_lasting(plant: Plant, episode: Episode, fault: LastingFault) -> str:
+    began = calendar_of(plant.timezone).local(episode.since)
     return (
-        f"{plant.id} has made {1 - fault.factor:.0%} less than expected since"
-        f" {spoken(calendar_of(plant.timezone).local(episode.since))} ({energy(episode.lost_kwh or 0)} lost)."
-        f" {fault.evidence}"
+        f"{plant.id} has made {1 - fault.factor:.0%} less than expected since {spoken(began)}"
+        f" ({energy(episode.lost_kwh or 0)} lost). {fault.evidence}"
     )
 
 

@@ -105,6 +105,19 @@ class Lesson:
             self.health.sensor.review(
                 self.day, models, found.light, error, seen.sd if seen else 1.0, verdict
             )
+            if seen and self.tracker:
+                rows = causes.usable & found.light.of_source
+                rated_kwh = self.day.kwh(found.light.plane_wm2, rows) * self.plant.capacity_kw
+                ratio = self.day.kwh(self.day.power_w, rows) / max(rated_kwh, 1e-9)
+                if self.health.sensor.was_wrong_before(ratio):
+                    self._relearn(seen.performance)
+
+    def _relearn(self, performance: float) -> None:
+        """Drop what a wrong sensor taught."""
+        self.health.sensor, self.health.performance.best_level = SensorCheck(), performance
+        self.health.performance.clear_faults(self.window)
+        self.window.days = []
+        self.restart(performance)
 
     def learn(
         self, models: DayModels, found: Expectation, causes: Causes, verdict: PeerVerdict

@@ -20,7 +20,7 @@ IDLE_NETWORK_DAYS = 28
 def refit(sample: Sample, errors: PredictorErrors, before: Blend | None) -> Blend:
     """Return the blend that follows `before`. Raises FitError if there can be none."""
     previous: dict[str, Any] = {m.name: m.predictor for m in before.members} if before else {}
-    # The network costs as much as all else in a close, so it rests while the blend has no use for it.
+    # The network costs as much as all else in a close, so it rests while it has no weight.
     idle = {
         each.name
         for each in (before.members if before else ())

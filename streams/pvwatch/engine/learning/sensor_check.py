@@ -22,6 +22,8 @@ TOO_GOOD, SIGNIFICANCE = log(1.2), 4.0
 #: If a step that all share has not shown as more light in so many days, it is the plants'.
 SHARED_DAYS = 12
 NOISY_SD = 0.02
+#: The performance ratios that plants usually have, and those that they can have.
+LIKELY_RATIOS, POSSIBLE_RATIOS = (0.7, 1.1), (0.5, 1.35)
 
 LOW = "reads too low for the power"
 HIGH = "reads more than a clear sky gives, and the power does not"
@@ -111,8 +113,10 @@ class SensorCheck(Struct):
     ) -> None:
         """Carry a doubt on, or end it. `error` is by the doubted sensor, as it reads."""
         doubt, drift = self.doubt, verdict.drift
-        if doubt is None or error is None or doubt.name in day.sensor_faults:
+        if doubt is None or doubt.name in day.sensor_faults:
             return None
+        if error is None:
+            return self.forget() if models.blend is None else None
         size, reason = median(np.array(self.ratios)), doubt.reason
         if reason == DRIFTED and drift:
             if abs(drift.size) < drift.least / 2:
@@ -136,6 +140,17 @@ class SensorCheck(Struct):
         steady = median(np.abs(np.array(self.ratios) - size)) < max(0.05, 2 * sd)
         self.doubt = SensorDoubt(doubt.name, doubt.since, exp(size), steady, reason)
         return None
+
+    def was_wrong_before(self, ratio: float) -> bool:
+        """Return whether a doubted sensor is right now, and was wrong when the plant was learnt.
+
+        `ratio` is the plant's performance ratio by the sensor as it now reads.
+        """
+        doubt = self.doubt
+        if doubt is None or not doubt.steady or self.days < SHARED_DAYS or doubt.reason == DRIFTED:
+            return False
+        (low, high), (lowest, highest) = LIKELY_RATIOS, POSSIBLE_RATIOS
+        return low < ratio < high and not lowest < ratio * doubt.ratio < highest
 
     def add_peak(self, day: Day, models: DayModels, light: Light) -> None:
         if (peak := _peak(day, models, light)) is not None:
