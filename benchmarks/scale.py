@@ -57,7 +57,8 @@ def simulated(days, interval_minutes=10, number=0):
 def moved_to_last_night(plant, readings):
     """Move a plant to where its last day is just due to close, so that ticks find it live."""
     now, last = dt.datetime.now(dt.UTC), readings[-1].time
-    hours = (1 - now.hour + 12) % 24 - 12
+    # Between 01:15 and 02:15 there, since a reading may lie only an hour ahead.
+    hours = (1 - (now - dt.timedelta(minutes=15)).hour + 12) % 24 - 12
     zone = dt.timezone(dt.timedelta(hours=hours))
     days = now.astimezone(zone).date() - last.date()
     longitude = plant.longitude + 15 * (hours - last.utcoffset().total_seconds() / 3600)
