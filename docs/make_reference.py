@@ -24,7 +24,7 @@ _LISTS = ("Parameters", "Attributes", "Returns", "Yields", "Raises")
 def public_modules() -> list[ModuleType]:
     found = pkgutil.iter_modules(pvwatch_models.__path__, "pvwatch_models.")
     names = ["pvwatch", *(each.name for each in found if each.ispkg)]
-    return [importlib.import_module(name) for name in names]
+    return [module for module in map(importlib.import_module, names) if module.__all__]
 
 
 def signature(function: object) -> str:
