@@ -76,8 +76,11 @@ def lit_minutes(
     covered = np.append(times - seconds, np.inf)[reading] < minutes
     seen = np.bincount(slots, covered, SLOTS) > 0
     lit = np.bincount(slots, covered & np.append(is_lit, False)[reading], SLOTS) > 0
-    after = sky.after(lit, _clock_offset_h(lit, seen, sky))
-    today = lit | (USUAL_DAYLIGHT & ~seen)
+    clock_h = _clock_offset_h(lit, seen, sky)
+    # In hourly readings, a dull dawn and a bright dusk look just like a jump of an hour.
+    hourly = len(seconds) > 0 and seconds.min() > HOUR_S / 2
+    after = sky.after(lit, sky.clock_h if hourly and abs(clock_h - sky.clock_h) == 1 else clock_h)
+    today = lit | (USUAL_DAYLIGHT & (~seen | (not after.lit)))
     return after, daylight(plant, date, Sky(sky.lit, after.clock_h), today)[slots]
 
 

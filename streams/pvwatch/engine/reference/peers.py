@@ -24,11 +24,13 @@ MOST_PEERS = 12
 #: A pair predicts once it has shared this many days.
 FIRST_DAYS = 5
 #: A peer is left out when it lies this share, and this many of its errors, under the better ones.
-#: One peer alone may be high by the same share, as after a cleaning.
+#: One peer alone may be high by half that share, as after a cleaning.
 LEAST_SHORTFALL, SHORTFALL_SDS = 0.06, 5.0
 #: Peers weigh by their errors to this power, so that those which face the same way prevail. One
 #: that differs from the rest by so many errors weighs half.
 SHARPNESS, APART_SDS = -4, 2.0
+#: In a single interval, a peer is left out when it lies this share under the rest.
+SHORT_SHARE = 0.25
 #: Errors grow with this power of how dim the day is.
 DIMNESS_POWER = 0.75
 #: Before there is a model, a usual plant's performance ratio relates power and light.
@@ -174,12 +176,12 @@ def _consensus(predictions: Array, weights: Array, sd: Array, seconds: Array) ->
     totals = np.where(both, predictions, 0) @ seconds / (np.where(both, middle, 0) @ seconds + 1e-9)
     # Faults only take away, so the better peers are right even when they are few.
     best = np.sort((totals * (1 - SHORTFALL_SDS * sd))[chosen])[-2:]
-    surely = max(best[0], best[-1] * (1 - LEAST_SHORTFALL))
+    surely = max(best[0], best[-1] * (1 - LEAST_SHORTFALL / 2))
     weights *= totals >= surely * (1 - np.maximum(LEAST_SHORTFALL, SHORTFALL_SDS * sd))
     weights /= 1 + ((totals - median(totals, weights)) / (APART_SDS * sd)) ** 2
     # A short stop or a passing shadow costs a peer only those intervals.
     mean = column_mean(predictions, weights[:, None])
     for _ in range(2):
-        short = np.fmax(mean - predictions, 0) / (0.05 * mean + 3 * sd[:, None] * mean + 0.005)
-        mean = column_mean(predictions, weights[:, None] / (1 + short**4))
+        short = np.fmax(mean - predictions, 0) / (SHORT_SHARE * mean + 0.005)
+        mean = column_mean(predictions, weights[:, None] / (1 + short**8))
     return mean
