@@ -21,7 +21,7 @@ _WITHOUT_DUST = [0, 1, 3, 4, 6]
 #: A 2 × 2 factor, the log decay and the power.
 _VARIANCE_VALUES = 6
 #: Where a plant does not lag at dawn, a fit creeps along a flat ridge for ever, to no gain.
-_FRESH_ROUNDS = 30
+_FRESH_ROUNDS = 20
 
 # Plain maximum likelihood serves a live plant badly in two ways. Where power simply follows light,
 # the logistic term is not identified and runs away. And dust, which rises through each day, gets

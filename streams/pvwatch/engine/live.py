@@ -105,7 +105,7 @@ class Live(Struct, array_like=True):
             source, light = "ghi_wm2", reading.ghi_wm2
         expected_w = None
         if light is not None:
-            light = max(light - carry.night_offset_wm2, 0.0)
+            light = max(light - carry.night_offset_wm2 * (source == "irradiance_wm2"), 0.0)
             totals.irradiation = (totals.irradiation or 0.0) + light * seconds
             if models.blend is not None and models.doubt is None:
                 on_modules = _on_modules(models, source, date, hour, light)

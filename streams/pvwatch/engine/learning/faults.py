@@ -21,7 +21,7 @@ def lasting_faults(
     if dc is not None and deficit is not None:
         seen = deficit.evidence.partition(" Check ")[0]
         deficit, dc = replace(deficit, evidence=f"{seen} {dc.evidence}"), None
-    return (*(_of_step(plant, step) for step in steps), *filter(None, (deficit, dc)))
+    return (*(_of_step(plant, step) for step in steps), *(each for each in (deficit, dc) if each))
 
 
 def _of_step(plant: Plant, step: StepFault) -> LastingFault:

@@ -21,7 +21,7 @@ from pvwatch.engine.learning.peers import PeerVerdict
 from pvwatch.engine.learning.performance import FORGOTTEN_DAYS, NEW_LEVEL_DAYS, Performance
 from pvwatch.engine.learning.sensor_check import SensorCheck
 from pvwatch.engine.learning.window import FIRST_FIT_DAYS, PEERS, Window
-from pvwatch.engine.losses.causes import WHOLE_DAY_SHARE, Causes
+from pvwatch.engine.losses.causes import Causes
 from pvwatch.engine.quality.day import Day
 from pvwatch.engine.reference.light import WEATHER_MODEL
 from pvwatch.telemetry.plant import Plant
@@ -34,6 +34,8 @@ SUSPECT_FACTOR = 0.98
 MATURE_DAYS = 5
 #: The first model is the plant's mean over a week in which it may have changed.
 FIRST_LEVEL_SD = 0.06
+#: Snow that slides off cleans like this much rain.
+SLIDING_SNOW_MM = 10.0
 #: A smaller step than this many of a fine day's errors is within what the weather does.
 STEP_SDS = 3.0
 #: A reference that errs by more than a sound in-plane sensor does also errs with the season: by
@@ -126,6 +128,8 @@ class Lesson:
         accepting = models.accepting or day.acknowledged is not None
         if day.acknowledged is not None:
             health.performance.clear_faults(self.window)
+        if self.tracker and causes.snow.any() and not causes.after.snow.covered:
+            self.tracker.rain(SLIDING_SNOW_MM)
         if day.after.sky.clock_h != day.before.sky.clock_h:
             self.healthy = False
             return
@@ -153,7 +157,7 @@ class Lesson:
             health.performance.accept(
                 day.date, seen.performance, seen.sd, self.tracker, self.window
             )
-            self.healthy = bool(rows.sum() >= WHOLE_DAY_SHARE * causes.usable.sum())
+            self.healthy = bool((rows == causes.usable).all())
         else:
             self._track(models, found, seen, verdict, by_light=source != PEERS)
             self.healthy &= not (causes.underperformance & causes.usable).any()

@@ -125,7 +125,9 @@ def _hint(plant: Plant) -> Array:
     tilt, tilt_sd = (25.0, 25.0) if plant.tilt_deg is None else (plant.tilt_deg, TILT_SD_DEG)
     azimuth, azimuth_sd = plant.azimuth_deg, AZIMUTH_SD_DEG
     if azimuth is None:
-        azimuth, azimuth_sd = (0.0 if (plant.latitude or 0) < 0 else 180.0), 80.0
+        # With no hemisphere given, no way is likelier than another.
+        azimuth = 0.0 if (plant.latitude or 0) < 0 else 180.0
+        azimuth_sd = np.inf if plant.latitude is None else 80.0
     turned = ((_AZIMUTHS - azimuth + 180) % 360 - 180) * fixed * (_TILTS > 0)
     cost = ((_TILTS - tilt) / tilt_sd) ** 2 / 2 + (turned / azimuth_sd) ** 2 / 2
     tracker = _MOUNTS == "single-axis"

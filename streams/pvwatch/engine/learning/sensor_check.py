@@ -72,8 +72,9 @@ class SensorCheck(Struct):
         the best that it has had.
         """
         name = light.source or ""
-        if day.sensor_faults.get("irradiance_wm2") == DARK:
-            self.begin(day.date, "irradiance_wm2", 0.1, DARK)
+        for sensor in ("ghi_wm2", "irradiance_wm2"):
+            if day.sensor_faults.get(sensor) == DARK:
+                self.begin(day.date, sensor, 0.1, DARK)
         if error is None or self.doubt:
             return
         light_excess, power_excess = self.excess(day, models, light)

@@ -24,7 +24,7 @@ from pvwatch.telemetry.plant import Plant
 from pvwatch_models.soiling import Dirt
 
 #: A day whose shortfall lies this many errors under a fault's had it for only a part of the day.
-PART_DAY_SDS = 3.0
+PART_DAY_SDS, MOST_OF_THE_DAY = 3.0, 0.75
 
 
 class LastingFault(Struct, frozen=True, array_like=True):
@@ -94,8 +94,12 @@ def book(
     # What was expected of an interval leaves out only the faults that its models knew.
     known_factor = models.fault_factor * learnt
     sound_w = np.minimum(with_faults_w / np.where(passing, known_factor, factor), limit_w)
-    # The DC values measure their fault afresh each day, and the models may have followed it down.
-    plain = metered & trusted & ~passing & all(each.kind != "mppt" for each in condition.faults)
+    # Between a fault's first day and its confirmation, the models may have followed it down.
+    followed = any(
+        each.kind == "mppt" or (each.since < day.date and each.confirmed > day.times[-1])
+        for each in (condition.faults if len(day.times) else ())
+    )
+    plain = metered & trusted & ~passing & (not followed)
     sound_w = with_faults_w + (sound_w - with_faults_w) * np.where(
         plain, _part_of_the_day(day, found, plain, sound_w, known_factor), bool(condition.faults)
     )
@@ -162,7 +166,7 @@ def _part_of_the_day(
     due_kwh = day.kwh(found.standing_w, plain) / known_factor
     short_kwh = due_kwh - day.kwh(day.power_w, plain)
     error_kwh = due_kwh * found.uncertainty.day_sd * found.difficulty(day, plain)
-    whole = short_kwh > usual_kwh - PART_DAY_SDS * error_kwh
+    whole = short_kwh > min(usual_kwh - PART_DAY_SDS * error_kwh, MOST_OF_THE_DAY * usual_kwh)
     return 1.0 if whole else max(short_kwh / usual_kwh, 0.0)
 
 

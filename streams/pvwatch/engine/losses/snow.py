@@ -40,8 +40,7 @@ def find_snow(
     """Return the intervals under snow, those by whose end it was sure, and tomorrow's `before`."""
     nowhere = np.zeros_like(judged)
     lit = judged & (found.standing_w >= LIT_SHARE * models.capacity_w)
-    air = day.values["ambient_temp_c"][np.isfinite(day.values["ambient_temp_c"])]
-    thaw_days = before.thaw_days + 1 if len(air) and median(air) > THAW_C / 2 else 0
+    thaw_days = before.thaw_days + 1 if _may_thaw(day) else 0
     clear_kwh = day.kwh(models.output.at(day.hour) * models.capacity_w, lit)
     dull = day.kwh(found.standing_w, lit) < DULL_SHARE * clear_kwh or bool(day.rain_mm)
     after = SnowWeather(before.covered and not lit.any(), thaw_days, day.snowfall_cm, dull)
@@ -76,6 +75,14 @@ def find_snow(
     until = day.times[lit][covered][-1] if gone.any() else np.inf
     after = SnowWeather(not gone.any(), thaw_days, day.snowfall_cm, dull)
     return judged & (day.times <= until), sure, after
+
+
+def _may_thaw(day: Day) -> bool:
+    """With no thermometer, any day may: snow must not hide an outage for long."""
+    for name in ("ambient_temp_c", "module_temp_c"):
+        if (values := day.values[name][np.isfinite(day.values[name])]).size:
+            return median(values) > THAW_C / 2
+    return True
 
 
 def _is_cold(day: Day, models: DayModels, lit: Mask) -> bool:
