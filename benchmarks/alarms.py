@@ -4,6 +4,7 @@ The paper's rule is Ferrero Bermejo et al.'s: under 40% of the prediction for 4 
 """
 
 import datetime as dt
+from collections import Counter
 from statistics import median
 
 from msgspec.structs import replace
@@ -85,22 +86,25 @@ def delays(name):
 
 
 def peer_delays():
-    """Return the days until `peer_deficit` for each sound inverter, 5% down from 25 May.
+    """Return the days until each sound inverter is named, when it is 5% down from 25 May.
 
-    Five are down at a time. Also return how many of the others were named in those runs.
+    Five are down at a time. An alarm keeps the kind of its first evidence, so those kinds are
+    counted, and returned with the number of other inverters that were named in those runs.
     """
     fleet, records = real("india-fleet")
     sound = sorted(set(fleet) - {"1BY6WEcLGh8j5v7", "bvBOhCH3iADSZry"})
     start = dt.datetime(2020, 5, 25, tzinfo=records[0].time.tzinfo)
-    found, wrongly = [], 0
+    found, kinds, wrongly = [], Counter(), 0
     for weak in (sound[first::4] for first in range(4)):
         faulty = scaled(
             records, lambda r, weak=weak: 1 - 0.05 * (r.plant in weak) * (r.time > start)
         )
-        opened = {alarm.plant: alarm.opened for alarm in run(fleet, faulty).alarms("peer_deficit")}
-        found += [(opened[plant] - start).days if plant in opened else None for plant in weak]
-        wrongly += sum(plant in opened for plant in sound if plant not in weak)
-    return found, wrongly
+        alarms = run(fleet, faulty).alarms("peer_deficit", "sustained_loss")
+        first = {alarm.plant: alarm for alarm in reversed(alarms) if alarm.opened > start}
+        found += [(first[plant].opened - start).days if plant in first else None for plant in weak]
+        kinds.update(first[plant].kind for plant in weak if plant in first)
+        wrongly += len({alarm.plant for alarm in alarms} & set(sound) - set(weak))
+    return found, kinds, wrongly
 
 
 def summary(values, due, unit):
@@ -119,8 +123,9 @@ def main():
             print(
                 f"| {name} | {loss:.0%} `{kind}` | {due} {unit} | {ours} | {theirs} |", flush=True
             )
-    days, wrongly = peer_delays()
-    print(f"| india-fleet | 5% `peer_deficit` | 10 d | {summary(days, 10, 'd')} | | | |")
+    days, kinds, wrongly = peer_delays()
+    named = ", ".join(f"{count} `{kind}`" for kind, count in kinds.items())
+    print(f"| india-fleet | 5%: {named} | 10 d | {summary(days, 10, 'd')} | | | |")
     fleet, records = real("desert-array")
     ours = len(run(fleet, records).alarms())
     theirs = len(

@@ -31,11 +31,6 @@ FONTANA = (
 )
 
 
-def missing(reason):
-    """Mark a target that the engine does not meet yet."""
-    return pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)
-
-
 @cache
 def window(name, first, last, *plants):
     fleet, records = real_window(folder_of(name), first, last, plants)
@@ -68,7 +63,6 @@ def test_snow_under_a_satellites_light_is_booked_as_snow():
     assert missed(window(*SERF_SPRING)) == []
 
 
-@missing("weeks of curtailment in a young plant pass for a step")
 def test_curtailment_is_booked_as_such_and_is_no_fault():
     outcome = window(*CURTAILED)
     assert missed(outcome) == []
