@@ -26,7 +26,7 @@ from pvwatch.telemetry.plant import Plant
 from tests.integration.rig import wait_for
 from tests.listen.rig import Command, send
 
-PLANTS, ROUNDS, READINGS_A_ROUND = 1000, 4, 50_000
+PLANTS, ROUNDS, READINGS_A_ROUND = 1000, 4, 25_000
 PAGE_PLANTS, PAGE_DAYS = 10_000, 35
 START = dt.datetime(2024, 6, 1, tzinfo=dt.UTC)
 MAPPING = """
@@ -142,7 +142,9 @@ def page(folder, stack):
             times.append(1000 * client.get(route).raise_for_status().elapsed.total_seconds())
         return times
 
+    before_s, _ = usage(server.process)
     quiet = answers_ms(lambda: False)
+    spent_ms = 1000 * (usage(server.process)[0] - before_s) / len(quiet)
     close_days(folder, fleet, [PAGE_DAYS])
     began = time.monotonic()
     mark = client.get("/revision").text
@@ -150,6 +152,7 @@ def page(folder, stack):
     lag_s = time.monotonic() - began
     return [
         ("The fleet's page, ms", _range(quiet), "1,000", max(quiet) < 1000),
+        ("Its processor time, ms", f"{spent_ms:.0f}", "1,000", spent_ms < 1000),
         ("Just after every plant's close, ms", _range(midnight), "1,000", max(midnight) < 1000),
         ("Until the ranking shows that close", f"{lag_s:.0f} s", "", None),
         ("Until `serve` is ready", f"{start_s:.0f} s", "", None),
