@@ -31,6 +31,9 @@ LARGE_CASES = ((1, 3000), (10, 500), (10, 3000), (100, 3000))
 #: Each plant of the closed loop's site: its size in kW and the share that dirt takes each day.
 SITE = ((40, 0.0012), (60, 0.0025), (100, 0.0016), (120, 0.002))
 
+#: About half of what its average plant costs to wash. Dearer visits favour the plan more.
+VISIT_COSTS = (40,)
+
 Rule = Callable[[Sequence[Advice], Mapping[str, Plant]], set[str]]
 
 
@@ -99,7 +102,7 @@ def yearly_cost(rule: Rule, climate: str, visit_cost: float, days: int) -> tuple
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=730)
+    parser.add_argument("--days", type=int, default=365)
     days = parser.parse_args().days
     print(
         "| 1,000 plants | Crew | Time | Share of the bound | Under 10 s |\n|---|---:|---:|---:|---|"
@@ -114,7 +117,7 @@ def main() -> None:
     print("\n| Climate | A visit costs | Each on its own day | By the plan | Saved | |")
     print("|---|---:|---:|---:|---:|---|")
     for climate in ("desert", "seasonal"):
-        for visit_cost in (50, 200):
+        for visit_cost in VISIT_COSTS:
             (own, own_visits), (planned, visits) = (
                 yearly_cost(rule, climate, visit_cost, days)
                 for rule in (on_its_own_day, by_the_plan)

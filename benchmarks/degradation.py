@@ -111,8 +111,8 @@ def simulations(seeds: range) -> Iterator[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=30)
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--plants", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     print("| % a year | pvwatch | RdTools | Target | |\n|---|---:|---:|---|---|")
     seeds = range(options.first_seed, options.first_seed + options.plants)

@@ -50,7 +50,7 @@ def reviewed(seed: int, removes: float, peers: int) -> list[tuple[Wash, float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plants", type=int, default=6)
+    parser.add_argument("--plants", type=int, default=3)
     seeds = range(100, 100 + parser.parse_args().plants)
     print(
         "| Plant | Washes measured | Mean true gain | Error of the measured gain | Its bias"

@@ -11,15 +11,16 @@ import pytest
 from typer.testing import CliRunner
 
 from pvwatch.cli.main import app
+from pvwatch.engine.results import Daily
 from pvwatch.report.charts import waterfall
 from pvwatch.report.content import make_report
 from pvwatch.report.formats import COLUMNS
 from pvwatch.report.period import Period
 from pvwatch.sinks.database import FILE_NAME
 from pvwatch.sinks.figures import LEDGER_COLUMNS
-from pvwatch.sinks.store import Store
+from pvwatch.sinks.store import Store, WritableStore
 from pvwatch_models.errors import InputError
-from tests.report.estate import june, write_estate
+from tests.report.estate import FLEET, day, june, write_estate
 from tests.support import ROOT
 from tests.web.sample import Client
 
@@ -76,6 +77,16 @@ def test_the_waterfall_leads_from_potential_to_observed_and_keeps_currencies_apa
     }
     assert potential.kwh + sum(step.kwh for step in steps) == observed.kwh
     assert potential.value == pytest.approx({"€": 3300, "CHF": 135})
+
+
+def test_days_with_no_expectation_stand_beside_the_waterfall_and_days_to_come_are_no_gap(tmp_path):
+    with WritableStore.open(tmp_path) as store:
+        store.put_fleet({"barn": FLEET["barn"]})
+        store.put([Daily("barn", june(1), 70.0, 1.0), *day("barn", june(2), 100.0, snow_kwh=20.0)])
+        report = make_report(store, JUNE)
+    chart = waterfall(report.whole.plants, report.whole.sums)
+    assert ([step.kwh for step in chart.steps], chart.unjudged_kwh) == ([100, -20, 80], 70)
+    assert (report.gaps, report.whole.sums.budget_kwh) == ([], 200)
 
 
 def test_an_event_counts_only_its_days_in_the_period_and_a_dark_day_does_not_split_it(report):

@@ -29,7 +29,6 @@ LOOKS = {
     "soiling": Look("Dirt", "#dd9c1b"),
     "unmetered": Look("Not metered", "#c3c9d4"),
     "unexplained": Look("Unexplained", "#c3c9d4"),
-    "unjudged": Look("Made before it could be judged", "#8db2ee"),
     "observed": Look("Made", "#4a82dc"),
 }
 #: Less than a Wh is rounding.
@@ -57,6 +56,8 @@ class Waterfall(Struct, frozen=True):
     steps: list[Step]
     #: Where the bars begin. From zero, most losses would be too thin to see.
     origin_kwh: float
+    #: Made on days with no expectation. It is in no step.
+    unjudged_kwh: float
 
 
 def waterfall(plants: Sequence[Priced], sums: Sums) -> Waterfall | None:
@@ -64,25 +65,28 @@ def waterfall(plants: Sequence[Priced], sums: Sums) -> Waterfall | None:
     potential = sums.potential_kwh
     if not potential:
         return None
-    signs = dict.fromkeys((*CAUSES, "unmetered", "unexplained"), -1) | {"unjudged": 1}
     moves, level = [], potential
-    for name, sign in signs.items():
-        change = sign * (getattr(sums, f"{name}_kwh") or 0)
-        if abs(change) >= _LEAST_KWH:
-            moves.append((name, sign, level, level + change))
-            level += change
+    for name in (*CAUSES, "unmetered", "unexplained"):
+        taken = getattr(sums, f"{name}_kwh") or 0
+        if abs(taken) >= _LEAST_KWH:
+            moves.append((name, f"{name}_kwh", -1, level, level - taken))
+            level -= taken
     levels = [potential, *(end for *_, end in moves)]
     low, high = min(levels), max(levels)
     origin = max(low - 0.6 * (high - low), 0) if high > low else 0
 
-    def step(name: str, sign: int, start: float, end: float) -> Step:
-        kwh = sign * (getattr(sums, f"{name}_kwh") or 0)
-        value = {unit: sign * each for unit, each in worth(plants, f"{name}_kwh").items()}
+    def step(name: str, figure: str, sign: int, start: float, end: float) -> Step:
+        kwh = sign * (getattr(sums, figure) or 0)
+        value = {unit: sign * each for unit, each in worth(plants, figure).items()}
         left, right = (100 * (edge - origin) / (high - origin) for edge in sorted((start, end)))
         return Step(name, LOOKS[name], kwh, 100 * kwh / potential, value, left, right - left)
 
-    ends = step("potential", 1, origin, potential), step("observed", 1, origin, level)
-    return Waterfall([ends[0], *(step(*move) for move in moves), ends[1]], origin)
+    steps = [
+        step("potential", "potential_kwh", 1, origin, potential),
+        *(step(*move) for move in moves),
+        step("observed", "judged_kwh", 1, origin, level),
+    ]
+    return Waterfall(steps, origin, sums.unjudged_kwh or 0)
 
 
 class Block(Struct, frozen=True):

@@ -58,10 +58,11 @@ def make_report(
 
     With no `period`, it is of the newest month.
     """
-    if period is None:
-        if (span := store.span()) is None:
-            raise InputError("No day has closed yet, so there is nothing to report.")
-        period = Period.month_of(span[1])
+    if (span := store.span()) is None:
+        raise InputError("No day has closed yet, so there is nothing to report.")
+    period = period or Period.month_of(span[1])
+    # The days to come are no gap.
+    past = [date for date in period.dates() if date <= span[1]]
     plants = _chosen_plants(store, site, plant)
     figures: list[Figures] = []
     last_dates: list[dt.date] = []
@@ -73,10 +74,10 @@ def make_report(
         figures.append(plant_figures(each, days, period))
         last_dates += [day.date for day, _ in days if day.observed_kwh is not None][-1:]
         events += loss_events(each, days, store.alarms(each.id))
-        missing += gaps(each, days, period.dates())
+        missing += gaps(each, days, past)
         references.update(day.reference for day, _ in days if day.reference)
     if not last_dates:
-        raise InputError(_no_data(store, period, site or plant))
+        raise InputError(_no_data(period, site or plant, span))
 
     by_site = defaultdict(list)
     for each, own in zip(plants, figures, strict=True):
@@ -146,11 +147,9 @@ def _some(names: Iterable[str]) -> str:
     return ", ".join(first[:5]) + (" and more" if first[5:] else "") or "none"
 
 
-def _no_data(store: Store, period: Period, name: str | None) -> str:
+def _no_data(period: Period, name: str | None, span: tuple[dt.date, dt.date]) -> str:
     lack = f"There is no data{f' of {name}' if name else ''} for {period.name}."
-    if span := store.span():
-        return f"{lack} The results run from {span[0]} to {span[1]}: choose a period with readings."
-    return f"{lack} No day has closed yet."
+    return f"{lack} The results run from {span[0]} to {span[1]}: choose a period with readings."
 
 
 def _costliest_first(events: list[LossEvent]) -> list[LossEvent]:

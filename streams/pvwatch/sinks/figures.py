@@ -111,6 +111,11 @@ class Sums(Struct, frozen=True, kw_only=True, gc=False):
         return cls(**dict(zip(cls.__struct_fields__, map(total, columns), strict=True)))  # type: ignore[arg-type]
 
     @property
+    def judged_kwh(self) -> float | None:
+        """The energy made on the days that the ledger covers."""
+        return None if self.observed_kwh is None else self.observed_kwh - (self.unjudged_kwh or 0)
+
+    @property
     def lost_kwh(self) -> float | None:
         return total(getattr(self, f"{cause}_kwh") for cause in CAUSES)
 

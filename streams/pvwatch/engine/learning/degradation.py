@@ -11,7 +11,7 @@ from pvwatch_models.degradation import YearOnYear
 #: With less, some season has not been seen twice.
 LEAST_DAYS = 2 * 365
 #: Dirt is divided out as estimated, and the estimate may be off by this share of itself.
-SOILING_ERROR = 0.25
+SOILING_ERROR = 0.1
 
 
 class DegradationTracker(Struct):
