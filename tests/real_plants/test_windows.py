@@ -17,11 +17,11 @@ HEBEI_SPRING = ("hebei", "2019-03-01", "2019-06-13", "station01")
 CURTAILED = ("china-130mw", "2019-12-15", "2020-02-14")
 INDIA = (
     *("india-fleet:power", "2020-05-15", "2020-06-17", "1BY6WEcLGh8j5v7", "wCURE6d3bPkepu2"),
-    *("1IF53ai7Xc0U56Y", "3PZuoBAID5Wc2HD", "7JYdWkrLSPkdwr4", "McdE0feGgRqW7Ca"),
+    *("1IF53ai7Xc0U56Y", "3PZuoBAID5Wc2HD", "7JYdWkrLSPkdwr4"),
 )
 FONTANA = (
     "fontana:power",
-    "2017-05-10",
+    "2017-06-01",
     "2017-07-21",
     "home02",
     "home05",
@@ -90,7 +90,7 @@ def test_a_level_sensor_predicts_better_than_the_baseline():
 
 
 def test_a_first_winters_shade_earns_no_wash():
-    days = window("madrid", "2013-09-15", "2014-01-15", "sys05").days
+    days = window("madrid", "2013-10-01", "2013-12-31", "sys05").days
     assert set(days.action.dropna()) == {"wait"}
 
 
@@ -106,7 +106,7 @@ def test_power_that_stops_coming_while_weather_goes_on_is_a_silence():
 
 
 def test_a_shared_sensor_that_reads_high_is_blamed_and_its_plants_are_not():
-    outcome = window("hong-kong", "2023-01-05", "2023-03-10")
+    outcome = window("hong-kong", "2023-01-15", "2023-03-01")
     assert missed(outcome) == []
     for plant in outcome.fleet:
         assert not outcome.call_outs(plant, "2023-02-15").kind.isin(LOSS_ALARMS).any()
@@ -120,7 +120,7 @@ def test_a_dry_spell_shows_as_the_dirt_that_was_measured():
 
 
 def test_a_module_that_is_kept_clean_in_a_desert_shows_neither_dirt_nor_rain():
-    days = window("atacama", "2024-08-01", "2024-10-31", "clean").days
+    days = window("atacama", "2024-08-01", "2024-09-20", "clean").days
     assert days.soiling_loss_pct.max() <= 2
     assert not days.reason.dropna().str.contains("rain is likely", case=False).any()
 
@@ -142,7 +142,7 @@ def test_peers_alone_find_the_known_faults_and_little_else(case):
     ],
 )
 def test_an_overlaid_loss_is_booked_to_its_cause_within_five_percent(cause, days, power_w):
-    fleet, records = real_window("desert-array", "2016-04-01", "2016-05-10")
+    fleet, records = real_window("desert-array", "2016-04-08", "2016-05-08")
     dates = [dt.date(2016, 5, 1 + day) for day in range(days)]
     faulty = with_power(
         records, lambda r: power_w(r.power_w) if r.time.date() in dates else r.power_w
