@@ -1,18 +1,13 @@
 """The examples of the README and of the pages on the engine, and every link between pages."""
 
-import datetime as dt
 import re
 import shlex
 
 import pytest
-from msgspec.structs import replace
 
-from pvwatch.engine import closing
-from pvwatch.engine.alarms.book import Alarms, Book
-from pvwatch.engine.alarms.evidence import Review
-from pvwatch.engine.day import rows
-from pvwatch.engine.day.measure import Carry, measure
-from tests.engine.roof import ROOF, readings
+from pvwatch.engine.expectation.predictors import PREDICTORS
+from tests.engine.roof import ROOF, during, readings
+from tests.plants import Run
 from tests.support import ROOT, pvwatch
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,18 +37,27 @@ def test_the_soiling_example_finds_its_dirt():
     assert names["tracker"].dirt.rate_per_day == pytest.approx(0.002, rel=0.3)
 
 
-def test_the_contributors_alarm_opens_on_the_second_hot_day():
+def test_the_contributors_predictor_is_fitted_and_scored_by_the_engine(monkeypatch):
     names = {}
     exec(blocks("docs/architecture.md", "python")[0], names)
-    hot = [replace(each, inverter_temp_c=60 + each.irradiance_wm2 / 20) for each in readings(1)]
-    packed = b"".join(rows.pack(each.time.timestamp(), each) for each in hot)
-    day = measure(ROOF, dt.date(2023, 3, 1), rows.unpack(packed), [], Carry(), 1.0)
-    review = Review(closing.close_time(ROOF, day.date), day, None, [], False)
-    watcher, alarms = names["HotInverter"](), Alarms(ROOF, Book())
-    watcher.review(ROOF, review, alarms)
-    assert not alarms.news
-    watcher.review(ROOF, review, alarms)
-    assert "Check its fans" in alarms.news[0].detail
+    monkeypatch.setitem(PREDICTORS, "linear", names["LinearPredictor"])
+    errors = Run({ROOF.id: ROOF}).feed(readings(12)).refits[-1].errors_pct
+    assert abs(errors["linear"]) < 4
+
+
+def test_the_architecture_names_every_package():
+    page, source = (ROOT / "docs/architecture.md").read_text(), ROOT / "streams/pvwatch"
+    packages = [*source.glob("*/__init__.py"), *source.glob("engine/*/__init__.py")]
+    assert [each.parent.name for each in packages if f"`{each.parent.name}/`" not in page] == []
+
+
+def test_the_readmes_first_example_finds_a_stop_from_time_and_power_alone(tmp_path):
+    records = readings(6, factor=during(4, 5, 0))
+    export = [f"{each.time:%Y-%m-%d %H:%M},{each.power_w / 1000:.3f}" for each in records]
+    (tmp_path / "roof.csv").write_text("\n".join(["Time,AC power (kW)", *export]))
+    run_all(blocks("README.md", "sh power")[0].splitlines()[0], tmp_path)
+    _, alarm = (tmp_path / "results" / "alarms.csv").read_text().splitlines()
+    assert ",outage,2023-03-05" in alarm
 
 
 def test_the_readme_takes_a_file_of_ones_own_through_to_advice(tmp_path):
@@ -72,8 +76,8 @@ def test_the_readme_takes_a_file_of_ones_own_through_to_advice(tmp_path):
     inspect, *rest = next(b for b in blocks("README.md", "sh") if "inspect" in b).splitlines()
     command, mapping = inspect.split("#")[0].split(">")
     (tmp_path / mapping.strip()).write_text(run_all(command, tmp_path))
-    run_all("\n".join(line for line in rest if "serve" not in line), tmp_path)
-    assert len((tmp_path / "results" / "advice.csv").read_text().splitlines()) > 20
+    run_all("\n".join(rest), tmp_path)
+    assert len((tmp_path / "priced" / "advice.csv").read_text().splitlines()) > 20
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
