@@ -33,13 +33,23 @@ class PlantTracker(SoilingTracker):
         return deepcopy(self)
 
     def allow_season(self, drift_sd: float, days: float = 1.0) -> None:
-        """Let the clean level move by `drift_sd` a day, as where the geometry is uncertain."""
-        extra = max(drift_sd**2 - DRIFT_SD**2, 0)
+        """Let the clean level move by `drift_sd` a day, as where the geometry is uncertain.
+
+        For one day, that replaces what `advance` has just allowed. For more, it is added.
+        """
+        extra = drift_sd**2 - DRIFT_SD**2 if days == 1 else drift_sd**2
         self._bank.cov[..., DRIFT, DRIFT] += extra * min(2 * days / DRIFT_DAYS, 1)
 
     def shift(self, factor: float) -> None:
         """Move the clean level by a factor that is known from elsewhere."""
         self._bank.mean[..., LEVEL] += log(factor)
+
+    def recover(self, factor: float) -> None:
+        """Take in a rise that is known from elsewhere, as a cleaning as far as there is dirt."""
+        mean = self._bank.mean
+        cleaned = np.clip(mean[..., DIRT], 0, log(factor))
+        mean[..., DIRT] -= cleaned
+        mean[..., LEVEL] += log(factor) - cleaned
 
     def pass_unseen(self) -> None:
         """Allow for the rain that may have fallen on a day with no word of the weather."""

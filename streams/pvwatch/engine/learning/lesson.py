@@ -26,7 +26,7 @@ from pvwatch.engine.quality.day import Day
 from pvwatch.engine.reference.light import WEATHER_MODEL
 from pvwatch.telemetry.plant import Plant
 from pvwatch_models.soiling.plant_tracker import PlantTracker
-from pvwatch_models.soiling.tracker import DRIFT_DAYS
+from pvwatch_models.soiling.tracker import DRIFT_DAYS, DRIFT_SD
 
 #: A day this far under the fault-free level may be the first of a step, and does not train yet.
 SUSPECT_FACTOR = 0.98
@@ -41,6 +41,7 @@ STEP_SDS = 3.0
 #: A reference that errs by more than a sound in-plane sensor does also errs with the season: by
 #: this share of the excess a day. So do peers, by this share of how unlike the plant they are.
 SOUND_SENSOR_SD, NOISE_DRIFT, UNLIKENESS_DRIFT = 0.008, 0.03, 0.03
+STEADY_SD = 0.005
 
 
 class Health(Struct):
@@ -50,7 +51,7 @@ class Health(Struct):
     sensor: SensorCheck = field(default_factory=SensorCheck)
     #: The source that performance was last measured by, and how fast the season may move it.
     source: str | None = None
-    drift_sd: float = 0.0
+    drift_sd: float = DRIFT_SD
 
 
 @dataclass
@@ -185,7 +186,7 @@ class Lesson:
         self.tracker = PlantTracker()
         for _ in range(days):
             self.tracker.advance()
-        self.tracker.allow_season(self.health.drift_sd, DRIFT_DAYS)
+        self.tracker.allow_season(max(self.health.drift_sd**2 - DRIFT_SD**2, 0) ** 0.5, DRIFT_DAYS)
         self.tracker.observe(performance, FIRST_LEVEL_SD)
         self.health.performance.best_level = max(self.health.performance.best_level, performance)
 
@@ -228,10 +229,13 @@ class Lesson:
         health, performance = self.health, self.health.performance
         assert self.seen is not None
         reference = "peers" if source == PEERS else light_reference(found.light)
-        excess = max(uncertainty_of(models, reference).day_sd - SOUND_SENSOR_SD, 0)
+        noise = uncertainty_of(models, reference).day_sd
+        # A plant that hardly errs from day to day has little that the season could move.
+        usual = DRIFT_SD * min(max(noise / STEADY_SD, 0.3), 1)
+        excess = max(noise - SOUND_SENSOR_SD, 0)
         geometric = seasonal_drift(models.optics, source, self.day.day_of_year)
         unlike = UNLIKENESS_DRIFT * verdict.unlikeness * (source == PEERS)
-        before, health.drift_sd = health.drift_sd, hypot(NOISE_DRIFT * excess, geometric, unlike)
+        before, health.drift_sd = health.drift_sd, hypot(usual, NOISE_DRIFT * excess, geometric, unlike)
         if self.tracker is None or performance.unseen_days >= FORGOTTEN_DAYS:
             old = self.tracker.clean_performance if self.tracker else self.seen.performance
             # An open fault stays open, unless the plant has come back up.
@@ -264,7 +268,8 @@ class Lesson:
         fault = None
         if (step := verdict.step) is not None and verdict.precise:
             shown = log(seen.performance / tracker.fault_free_performance) / log(step.factor)
-            tracker.shift(step.factor)
+            cleaned = step.factor > 1 and not performance.faults
+            (tracker.recover if cleaned else tracker.shift)(step.factor)
             fault = performance.add_step(
                 step.since, step.factor, step.days, tracker, self.window, least
             )

@@ -143,12 +143,14 @@ class SensorCheck(Struct):
         return None
 
     def was_wrong_before(self, ratio: float) -> bool:
-        """Return whether a doubted sensor is right now, and was wrong when the plant was learnt.
+        """Return whether a doubted sensor is right now, and was wrong in the few weeks before.
 
         `ratio` is the plant's performance ratio by the sensor as it now reads.
         """
         doubt = self.doubt
         if doubt is None or not doubt.steady or self.days < SHARED_DAYS or doubt.reason == DRIFTED:
+            return False
+        if len(self.peaks) >= CLEAR_DAYS:
             return False
         (low, high), (lowest, highest) = LIKELY_RATIOS, POSSIBLE_RATIOS
         return low < ratio < high and not lowest < ratio * doubt.ratio < highest
