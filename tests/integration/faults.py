@@ -45,8 +45,9 @@ class Faults:
         return list(self._workers.values())
 
     def finish(self):
-        """Send the rest, and return once it is stored."""
-        self._rig.send(itertools.chain.from_iterable(self._pieces))
+        """Send the rest by site, as a history must be, and return once it is stored."""
+        self._rig.drain()
+        self._rig.send(itertools.chain.from_iterable(self._pieces), self._plants)
         self._rig.drain()
         self._influx.close()
 

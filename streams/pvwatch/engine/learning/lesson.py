@@ -235,7 +235,10 @@ class Lesson:
         excess = max(noise - SOUND_SENSOR_SD, 0)
         geometric = seasonal_drift(models.optics, source, self.day.day_of_year)
         unlike = UNLIKENESS_DRIFT * verdict.unlikeness * (source == PEERS)
-        before, health.drift_sd = health.drift_sd, hypot(usual, NOISE_DRIFT * excess, geometric, unlike)
+        before, health.drift_sd = (
+            health.drift_sd,
+            hypot(usual, NOISE_DRIFT * excess, geometric, unlike),
+        )
         if self.tracker is None or performance.unseen_days >= FORGOTTEN_DAYS:
             old = self.tracker.clean_performance if self.tracker else self.seen.performance
             # An open fault stays open, unless the plant has come back up.

@@ -28,6 +28,7 @@ LEVEL_RATE, SHAPE_RATE, SD_RATE = 0.3, 0.1, 0.08
 SHAPE_PRIOR = (0.02, 0.06)
 #: A pair is compared on a day when both ran through this share of its daylight.
 COMPARED_SHARE = 0.3
+END_SHARE = 0.12
 LEAST_SD = 0.002
 
 
@@ -104,13 +105,14 @@ class PeerFit(Struct):
             smallest = plant.sustained_loss_pct / 100
             may_fall = precise and not peers.estimate.doubtful
             step = self.watch.add(day.date, error, day_sd, difficulty, smallest, may_fall)
+        if self.watch.suspect:
+            self._add_evidence(day, models, found, rows, difficulty if by_light else None)
         adaptation = 1.0
-        own = log_error(day, found.by_light_w * models.new_fault_factor, rows) if by_light else None
-        if own is not None and self.watch.suspect:
-            light_sd = uncertainty_of(models, light_reference(found.light)).day_sd * difficulty
-            self.watch.by_light = [*self.watch.by_light, (own, light_sd)][-len(self.watch.days) :]
+        if step and self.watch.is_uneven(step):
+            self.watch.clear()
+            step = None
         if step and self.watch.light_denies(step):
-            model, step, adaptation = self.stepped(model, step.factor), None, 1.0
+            model, step = self.stepped(model, step.factor), None
         elif step:
             model = self.stepped(model, step.factor)
         elif not self.watch.suspect:
@@ -140,6 +142,17 @@ class PeerFit(Struct):
             deficit=self.deficit.fault,
             drift=self.drift.add(day, sound, peers, both, models.doubt is not None, accepted),
         )
+
+    def _add_evidence(
+        self, day: Day, models: DayModels, found: Expectation, rows: Mask, difficulty: float | None
+    ) -> None:
+        """Keep what a suspect day's ends show, and its own light, if that has a `difficulty`."""
+        watch, factor, days = self.watch, models.new_fault_factor, len(self.watch.days)
+        if difficulty and (own := log_error(day, found.by_light_w * factor, rows)) is not None:
+            light_sd = uncertainty_of(models, light_reference(found.light)).day_sd * difficulty
+            watch.by_light = [*watch.by_light, (own, light_sd)][-days:]
+        if (ends := log_error(day, found.by_peers_w * factor, _ends(found, rows))) is not None:
+            watch.at_the_ends = [*watch.at_the_ends, ends][-days:]
 
     def stepped(self, model: PeerModel, factor: float) -> PeerModel:
         """Return the model after a step that is sure."""
@@ -199,3 +212,10 @@ class PeerFit(Struct):
         weight, shape = self.sums[:, 0] + 1e-9, np.log(model.shape[:, 0].astype(float))
         mean = (weight * shape).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
         return np.asarray((weight * np.abs(shape - mean)).sum(axis=1) / weight.sum(axis=1))
+
+
+def _ends(found: Expectation, rows: Mask) -> Mask:
+    """Return the intervals that hold the first and the last of a day's expected energy."""
+    due = np.where(rows & (found.by_peers_w > 0), found.by_peers_w, 0)
+    passed = (np.cumsum(due) - due / 2) / (due.sum() + 1e-9)
+    return np.asarray(rows & (np.abs(passed - 0.5) > 0.5 - END_SHARE))

@@ -12,6 +12,8 @@ SUSPECT_SHARE, SUSPECT_SDS = 0.55, 1.7
 SURE_SDS, LEVEL_ERROR = 3.5, 0.3
 #: A fall under this size must last so many days.
 CLEAR_FALL, SMALL_FALL_DAYS = 0.075, 3
+#: A fault takes the same share at every hour. At least this much of it must show at the ends.
+EVEN_SHARE = 0.3
 #: What is not sure after so many days is learnt as normal.
 LONGEST_DAYS = 8
 
@@ -26,6 +28,8 @@ class StepWatch(Struct, array_like=True):
     #: Each suspect day's date, log error and standard deviation, and the last two by its own light.
     days: list[tuple[dt.date, float, float]] = []
     by_light: list[tuple[float, float]] = []
+    #: Each suspect day's log error in its first and last light.
+    at_the_ends: list[float] = []
 
     @property
     def suspect(self) -> bool:
@@ -36,7 +40,14 @@ class StepWatch(Struct, array_like=True):
         return self.days[0][0] if self.days and self.days[0][1] < 0 else None
 
     def clear(self) -> None:
-        self.days, self.by_light = [], []
+        self.days, self.by_light, self.at_the_ends = [], [], []
+
+    def is_uneven(self, step: PeerStep) -> bool:
+        """Return whether a fall spares the ends of the day, as another orientation's does."""
+        ends = self.at_the_ends[-step.days :]
+        return (
+            step.factor < 1 and bool(ends) and np.mean(ends).item() > EVEN_SHARE * log(step.factor)
+        )
 
     def light_denies(self, step: PeerStep) -> bool:
         """Return whether the plant's own light shows that it was the peers that moved."""

@@ -22,8 +22,9 @@ CLIPPING_SHARE = 0.96
 TROUGH_DEPTH, TROUGH_SDS = 0.12, 2.0
 #: A fault takes a share, so power follows the light by an exponent near 1. A limit does not.
 MOST_EXPONENT = 0.5
-#: A reference that scatters more than this cannot show what the power follows.
-BLURRED_READING_SD = 0.25
+#: A reference that scatters more than this may have missed a cloud, so the trough must be one that
+#: no cloud makes: it bends by less than the second share from one reading to the next.
+BLURRED_READING_SD, SMOOTH_BEND = 0.2, 0.04
 
 
 def limit_w(plant: Plant, day: Day) -> Array:
@@ -66,8 +67,7 @@ def find_curtailment(
         found_here = _flat(
             power, due, seconds, bright & (power > 0) & (power < CLIPPING_SHARE * top_w), sd
         )
-    if sd < BLURRED_READING_SD or habitual:
-        found_here |= _trough(power, due, seconds, bright, sd, modelled, habitual)
+    found_here |= _trough(power, due, seconds, bright, sd, modelled, habitual)
     curtailed[lit] = found_here
     return curtailed
 
@@ -129,6 +129,9 @@ def _trough(
     ignores_light = light.std() >= 0.06 and exponent < MOST_EXPONENT
     # A steady share of the expectation is a fault's, whatever a few readings at its edges say.
     steady_share = _scatter(made - light) < min(0.5 * _scatter(made), 2 * sd)
+    smooth = len(made) > 4 and median(np.abs(np.diff(made, 2))) < SMOOTH_BEND
+    if sd > BLURRED_READING_SD and not (smooth or habitual):
+        return nowhere
     if steady_share or not at_noon or not (ignores_light or habitual):
         return nowhere
     # Without a model, a top that is merely flat is the inverter's.
