@@ -4,7 +4,6 @@ Ten hidden units map irradiance, ambient temperature, inverter temperature and o
 hourly energy. It is trained by quasi-Newton with an L2 penalty, on three quarters of the hours.
 """
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +24,7 @@ PRESENT_SHARE = 0.8
 
 @dataclass(frozen=True)
 class Network:
-    """A fitted network, as plain numbers: predicting needs no scikit-learn."""
+    """A fitted network, as plain numbers."""
 
     inputs: tuple[str, ...]
     #: Four rows with a column for each input: mean, standard deviation, lowest and highest.
@@ -45,7 +44,7 @@ class Network:
         raw = np.array(columns).T
         # Held within what it has seen, since operating hours always lie beyond it.
         held = np.minimum(np.maximum(np.where(raw == raw, raw, mean), low), high)
-        power = np.tanh((held - mean) / sd @ weights[:-2] + weights[-2]) @ weights[-1] + self.bias
+        power = _hidden((held - mean) / sd, weights) @ weights[-1] + self.bias
         return scale * power * ((power > 0) & (weather.irradiance_wm2 > 0))
 
     @cached_property
@@ -58,9 +57,6 @@ def fit_network(weather: Weather, power: ArrayLike) -> Network:
 
     Raises FitError when there are too few hours.
     """
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.neural_network import MLPRegressor
-
     weather, observed = complete_rows(weather, power)
     if len(observed) < MIN_HOURS or not observed.std() > 0:
         raise FitError(f"the network needs {MIN_HOURS} hours with light and varying power")
@@ -75,23 +71,48 @@ def fit_network(weather: Weather, power: ArrayLike) -> Network:
     held_out = np.random.default_rng(0).permutation(len(observed)) % 4 == 0
     unit = float(observed.std())
 
-    network = MLPRegressor(
-        hidden_layer_sizes=(HIDDEN_UNITS,),
-        activation="tanh",
-        solver="lbfgs",
-        alpha=L2_PENALTY,
-        max_iter=ITERATIONS,
-        random_state=0,
-    )
-    with warnings.catch_warnings():
-        # Stopping early is meant: further steps cost time and gain nothing on held-out hours.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        network.fit(features[~held_out], observed[~held_out] / unit)
-    weights = np.vstack([network.coefs_[0], network.intercepts_[0], unit * network.coefs_[1].T])
+    weights, bias = _trained(features[~held_out], observed[~held_out] / unit)
+    weights[-1] *= unit
+    missed = _hidden(features[held_out], weights) @ weights[-1] + unit * bias - observed[held_out]
     return Network(
         inputs=inputs,
         ranges=tuple(tuple(row.tolist()) for row in (mean, sd, low, high)),
         weights=tuple(map(tuple, weights.tolist())),
-        bias=unit * float(network.intercepts_[1][0]),
-        r_squared=float(network.score(features[held_out], observed[held_out] / unit)),
+        bias=unit * bias,
+        r_squared=1 - float(np.mean(missed**2) / (observed[held_out].var() + 1e-12)),
     )
+
+
+def _hidden(features: Array, weights: Array) -> Array:
+    return np.asarray(np.tanh(features @ weights[:-2] + weights[-2]))
+
+
+def _trained(features: Array, target: Array) -> tuple[Array, float]:
+    """Return the weights and the bias.
+
+    They are those of scikit-learn's MLPRegressor, which is slow to import and to call so often.
+    """
+    from scipy.optimize import minimize
+
+    count, shape = len(target), (features.shape[1] + 2, HIDDEN_UNITS)
+    with_ones = np.column_stack([features, np.ones(count)]).T
+    penalty = np.full(shape, L2_PENALTY)
+    penalty[-2] = 0
+
+    def loss(values: Array) -> tuple[float, Array]:
+        weights = values[:-1].reshape(shape)
+        hidden = _hidden(features, weights)
+        missed = hidden @ weights[-1] + values[-1] - target
+        slope = penalty * weights
+        squares = missed @ missed + np.vdot(slope, weights)
+        slope[:-1] += (with_ones * missed) @ (1 - hidden * hidden) * weights[-1]
+        slope[-1] += missed @ hidden
+        return squares / (2 * count), np.append(slope, missed.sum()) / count
+
+    # Glorot's start. Stopping early is meant: further steps gain nothing on held-out hours.
+    start = np.random.RandomState(0).uniform(-1, 1, shape[0] * HIDDEN_UNITS + 1)
+    start[: -HIDDEN_UNITS - 1] *= (6 / (features.shape[1] + HIDDEN_UNITS)) ** 0.5
+    start[-HIDDEN_UNITS - 1 :] *= (6 / (HIDDEN_UNITS + 1)) ** 0.5
+    options = {"maxiter": ITERATIONS, "gtol": 1e-4}
+    found = minimize(loss, start, method="L-BFGS-B", jac=True, options=options).x
+    return found[:-1].reshape(shape), float(found[-1])

@@ -24,6 +24,7 @@ from pvwatch_models.expected.weather import (
     corrected_irradiance,
     filled,
     module_temperature,
+    quantile,
 )
 
 #: Knots of the low-light curve, in the square root of suns, so that they crowd in dim light.
@@ -130,33 +131,40 @@ def fit_physical(
     Raises FitError when there is too little light or power to fit.
     """
     weather, observed, scales, weights = complete_rows(weather, power, scale, weight)
-    if len(observed) < MIN_READINGS or not np.quantile(observed, 0.9) > 0:
+    if len(observed) < MIN_READINGS or not quantile(observed, 0.9) > 0:
         raise FitError(f"the physical model needs {MIN_READINGS} readings with light and power")
     model = _textbook(weather, observed, limit)
     x, root_suns, conditions = model._inputs(weather)
     x = np.maximum(x, 1e-6)
-    parts = [np.ones_like(x), _hats(root_suns, LIGHT_KNOTS), _hats(weather.hour, HOUR_KNOTS)]
-    design = np.column_stack([*parts, *conditions]) * (x * scales)[:, None]
+    lit = x * scales
+    curves = _hats(root_suns, LIGHT_KNOTS, lit), _hats(weather.hour, HOUR_KNOTS, lit)
+    design = np.vstack([lit, *curves, *(lit * each for each in conditions)])
+    # The night's knots meet no reading, and stay at 0.
+    met = design.any(axis=1)
+    design = design[met]
     weights = weights / (x + 0.1)
     weights /= weights.mean()
-    level = observed.sum() / design[:, 0].sum()
-    penalised = np.diag(np.arange(design.shape[1]) > 0) * scales.mean() ** 2
+    level = observed.sum() / lit.sum()
+    penalised = np.diag(np.arange(len(design)) > 0) * scales.mean() ** 2
+    usual_size = np.sqrt(x + 0.05) * level * scales
 
-    coefficients = np.r_[level, np.zeros(design.shape[1] - 1)]
+    coefficients = np.zeros(len(design))
+    coefficients[0] = level
     for _ in range(3):
-        unclipped = design @ coefficients
+        unclipped = coefficients @ design
         fitted, slope = model.clip(unclipped, weather)
-        size = np.abs(observed - fitted) / np.sqrt(x + 0.05) / (level * scales)
-        sd = max(1.48 * float(np.median(size)), 0.002)
-        jacobian = design * np.reshape(slope, (-1, 1))
-        weighted = jacobian.T * (weights * HUBER_SD * sd / np.maximum(size, HUBER_SD * sd))
+        size = np.abs(observed - fitted) / usual_size
+        sd = max(1.48 * quantile(size, 0.5), 0.002)
+        root = np.sqrt(weights * HUBER_SD * sd / np.maximum(size, HUBER_SD * sd))
+        weighted = design * (root * slope)
         coefficients = np.linalg.solve(
-            weighted @ jacobian + RIDGE * sd**2 * penalised,
-            weighted @ (observed - fitted + slope * unclipped),
+            weighted @ weighted.T + RIDGE * sd**2 * penalised,
+            weighted @ (root * (observed - fitted + slope * unclipped)),
         )
-    light, daytime, effects = np.split(
-        coefficients[1:], np.cumsum([len(LIGHT_KNOTS), len(HOUR_KNOTS)])
-    )
+    whole = np.zeros(len(met))
+    whole[met] = coefficients
+    first, last = 1 + len(LIGHT_KNOTS), -len(conditions)
+    light, daytime, effects = whole[1:first], whole[first:last], whole[last:]
     return replace(
         model,
         light=tuple((coefficients[0] + light).tolist()),
@@ -167,20 +175,20 @@ def fit_physical(
 
 def _textbook(weather: Weather, power: Array, limit: float | None) -> Physical:
     """Return a model with its limit and stand-ins set, and nothing else learnt."""
-    top = float(np.quantile(power, 0.998))
+    top = quantile(power, 0.998)
     at_top = power > 0.99 * top
     if limit is not None and top > 1.01 * limit:
         limit = None
     if at_top.sum() >= 5 and at_top.mean() > CLIPPED_SHARE:
         suns = corrected_irradiance(weather.irradiance_wm2, module_temperature(weather))[at_top]
-        if np.ptp(np.quantile(suns, [0.1, 0.9])) > CLIPPED_SPAN * suns.mean():
+        if quantile(suns, 0.9) - quantile(suns, 0.1) > CLIPPED_SPAN * suns.mean():
             limit = top
     irradiance = weather.irradiance_wm2
     rise = (weather.module_temp_c - weather.ambient_temp_c) / irradiance
     heating = _usual(rise[irradiance > 300], HEATING_K_PER_WM2)
     ambient = filled(weather.ambient_temp_c, weather.module_temp_c - heating * irradiance)
     wind = _usual(weather.wind_speed_ms, 0.0)
-    change = float(np.median(np.abs(weather.irradiance_change_wm2)))
+    change = quantile(np.abs(weather.irradiance_change_wm2), 0.5)
     rounding = ROUNDING * SUNS_OWN_CHANGE_WM2 / max(change, SUNS_OWN_CHANGE_WM2)
     return Physical((), (), (), limit, rounding, _usual(ambient, 25.0), heating, wind)
 
@@ -190,7 +198,10 @@ def _usual(values: Array, default: float) -> float:
     return float(known.mean()) if len(known) else default
 
 
-def _hats(values: Array, knots: Array) -> Array:
-    """Return the basis of the piecewise linear functions on evenly spaced knots."""
-    distance = np.abs(np.clip(values, knots[0], knots[-1])[:, None] - knots)
-    return np.asarray(np.maximum(0, 1 - distance / (knots[1] - knots[0])))
+def _hats(values: Array, knots: Array, height: Array) -> Array:
+    """Return the basis of the piecewise linear functions on evenly spaced knots, a row for each."""
+    place = np.interp(values, knots, np.arange(len(knots)))
+    below, columns = np.minimum(place.astype(np.intp), len(knots) - 2), np.arange(len(values))
+    hats, upper = np.zeros((len(knots), len(values))), (place - below) * height
+    hats[below, columns], hats[below + 1, columns] = height - upper, upper
+    return hats

@@ -20,8 +20,6 @@ _NUMBER = (float, int)
 _WITHOUT_DUST = [0, 1, 3, 4, 6]
 #: A 2 × 2 factor, the log decay and the power.
 _VARIANCE_VALUES = 6
-#: Where a plant does not lag at dawn, a fit creeps along a flat ridge for ever, to no gain.
-_FRESH_ROUNDS = 20
 
 # Plain maximum likelihood serves a live plant badly in two ways. Where power simply follows light,
 # the logistic term is not identified and runs away. And dust, which rises through each day, gets
@@ -43,8 +41,9 @@ _LIMITS = Limits(
 # after a gain in deviance that shows the plant to have changed.
 _REFIT_TOLERANCE = 150.0
 _REFIT_ROUNDS = 3
-#: A refit that misses the days' totals by this much more than its start did has overshot.
-_WORSE = 1.5
+#: The likelihood cares most for the dawn, and a prediction for the day's total. So a refit takes
+#: the largest of these shares of its step that leaves the totals' miss within this factor.
+_SHARES, _WORSE = (1.0, 0.4, 0.1), 1.08
 #: A start that misses the days' totals by this logarithm is too far off for so few rounds.
 _STRANGE_MISS = 0.5
 
@@ -157,15 +156,16 @@ def fit_curve(
     model = LogLogistic(days, steps, response, x, random=("alpha", "beta"))
     used = _WITHOUT_DUST if dust is None else list(range(len(NAMES)))
     limits = replace(_LIMITS, prior=Prior(_PRIOR_MEAN[used], _PRIOR_SD[used]))
-    estimate = None
+    found = None
     if start is not None and len(start.variance) == _VARIANCE_VALUES:
         with contextlib.suppress(FitError):
-            estimate = _from_curve(model, start, used, limits)
-    estimate = estimate or fit_afresh(model, replace(limits, rounds=_FRESH_ROUNDS))
+            found = _from_curve(model, start, used, limits)
+    if found is None:
+        estimate = fit_afresh(model, limits)
+        found = estimate.point.fixed, estimate.profile.variance
 
     fixed = np.zeros(len(NAMES))
-    fixed[used] = estimate.point.fixed
-    factor, log_decay, power = estimate.profile.variance
+    fixed[used], (factor, log_decay, power) = found
     variance = (*factor.ravel().tolist(), log_decay, power)
     return Curve(**dict(zip(NAMES, fixed.tolist(), strict=True)), variance=variance)
 
@@ -195,7 +195,9 @@ def fit_afresh(model: LogLogistic, limits: Limits) -> Estimate:
     return min(estimates, key=lambda estimate: estimate.profile.deviance)
 
 
-def _from_curve(model: LogLogistic, start: Curve, used: list[int], limits: Limits) -> Estimate:
+def _from_curve(
+    model: LogLogistic, start: Curve, used: list[int], limits: Limits
+) -> tuple[Floats, Variance]:
     fixed = np.array(list(start.coefficients.values()))[used]
     *factor, log_decay, power = start.variance
     variance = Variance(np.reshape(factor, (2, 2)), log_decay, power)
@@ -204,12 +206,15 @@ def _from_curve(model: LogLogistic, start: Curve, used: list[int], limits: Limit
         raise FitError("the start is not a curve of these days")
     quick = replace(limits, tolerance=_REFIT_TOLERANCE, rounds=_REFIT_ROUNDS)
     estimate = follow(model, fixed, variance, quick)
-    if not _miss(model, estimate.point.fixed) <= _WORSE * miss + limits.noise_floor:
-        raise FitError("the refit has left the peak")
-    return estimate
+    moved = (fixed + share * (estimate.point.fixed - fixed) for share in _SHARES)
+    allowed = _WORSE * miss + limits.noise_floor
+    best = next((each for each in moved if _miss(model, each) <= allowed), fixed)
+    return best, estimate.profile.variance
 
 
 def _miss(model: LogLogistic, fixed: Floats) -> float:
     """Return how far the fixed effects alone miss the logarithm of a day's total, on average."""
+    last, split = model.design[:, :, -1], model.split
     with np.errstate(all="ignore"):
-        return float(np.abs(Point(model, fixed).residual[:, -1]).mean())
+        fitted = last[:, :split] @ fixed[:split] - np.logaddexp(0, last[:, split:] @ fixed[split:])
+        return float(np.abs(model.response[:, -1] - fitted).mean())

@@ -1,7 +1,7 @@
 """The soiling tracker, with what a plant's other evidence can tell it."""
 
 from copy import deepcopy
-from math import log
+from math import exp, log
 from typing import Self
 
 import numpy as np
@@ -60,6 +60,11 @@ class PlantTracker(SoilingTracker):
         bank.cov[..., DIRT, :] *= left
         bank.cov[..., :, DIRT] *= left
         bank.cov[..., DIRT, DIRT] = bank.cov[..., DIRT, DIRT] / left + doubt
+
+    @property
+    def left(self) -> float:
+        """The share of the output that dirt leaves, without the cost of a whole `dirt`."""
+        return exp(-self._mean()[DIRT])
 
     @property
     def unlogged_cleaning(self) -> bool:

@@ -23,6 +23,9 @@ PERSISTENCE_DAYS = 90
 CONVINCING_DAYS = 15
 
 _MIDDLES = (np.arange(PERIODS) + 0.5) * DAYS_A_YEAR / PERIODS
+#: The periods with one more at each end, from the year before and the year after.
+_AROUND = np.arange(-1, PERIODS + 1) % PERIODS
+_AROUND_DAYS = (np.arange(-1, PERIODS + 1) + 0.5) * DAYS_A_YEAR / PERIODS
 _APART_DAYS = np.abs(_MIDDLES[:, None] - _MIDDLES)
 _ALIKE = np.exp(
     -0.5 * (np.minimum(_APART_DAYS, DAYS_A_YEAR - _APART_DAYS) / SEASON_WIDTH_DAYS) ** 2
@@ -61,9 +64,9 @@ class SeasonalMean:
         overall = totals.sum() / max(self.days_seen, 1)
         steps = np.arange(days)
         unseen = overall + (self.recent - overall) * np.exp(-steps / PERSISTENCE_DAYS)
+        dates = (_day_of_year(first) + steps) % DAYS_A_YEAR
         total, count = (
-            np.interp(_day_of_year(first) + steps, _MIDDLES, _ALIKE @ each, period=DAYS_A_YEAR)
-            for each in (totals, counts)
+            np.interp(dates, _AROUND_DAYS, (_ALIKE @ each)[_AROUND]) for each in (totals, counts)
         )
         return np.asarray((total + CONVINCING_DAYS * unseen) / (count + CONVINCING_DAYS))
 

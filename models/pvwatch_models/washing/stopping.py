@@ -87,12 +87,17 @@ def _cost_from_clean(
     losses = np.minimum(rate_per_day * np.arange(days + 1), 1)
     lost = np.outer(income, losses + rate_per_day / 2)
     onward = _cost_beyond(losses, rate_per_day, income[-1], chance[-1], wash_cost)
-    from_clean = np.zeros(days + 1)
+    # `onward` leaves out `common`, the cost that all states share, to spare an operation a day.
+    from_clean, common, clean = [0.0], 0.0, onward.item(0)
     for day, rain in reversed(list(enumerate(chance.tolist()))):
-        waiting = lost[day, : day + 1] + (1 - rain) * onward[1:] + rain * onward[0]
-        onward = np.minimum(waiting, wash_cost + waiting[0])
-        from_clean[day] = onward[0]
-    return from_clean
+        common += rain * clean
+        onward = onward[1:] * (1 - rain)
+        onward += lost[day, : day + 1]
+        clean = onward.item(0)
+        if onward.item(day) > wash_cost + clean:
+            np.minimum(onward, wash_cost + clean, out=onward)
+        from_clean.append(common + clean)
+    return np.array(from_clean[::-1])
 
 
 def _cost_beyond(

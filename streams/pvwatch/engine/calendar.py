@@ -52,6 +52,11 @@ def calendar_of(timezone: str) -> Calendar:
     return Calendar(timezone)
 
 
+@lru_cache(maxsize=512)
+def day_of_year(date: dt.date) -> int:
+    return date.timetuple().tm_yday
+
+
 def spoken(date: dt.date) -> str:
     """Return a date as an alarm's sentence gives it: 3 March."""
     return f"{date.day} {date:%B}"

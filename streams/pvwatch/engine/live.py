@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from pvwatch.engine.calendar import HOUR_S, calendar_of
+from pvwatch.engine.calendar import HOUR_S, calendar_of, day_of_year
 from pvwatch.engine.expectation.expected import JUDGED_SHARE, PRODUCTIVE_WM2, uncertainty_of
 from pvwatch.engine.expectation.models import DayModels
 from pvwatch.engine.intake.durations import live_duration
@@ -180,13 +180,11 @@ def _on_modules(models: DayModels, source: str, date: dt.date, hour: float, ligh
     way = optics.source(source)
     if light <= PRODUCTIVE_WM2 or optics.location is None:
         return light * way.gain
-    day_of_year = date.toordinal() - dt.date(date.year, 1, 1).toordinal() + 1
+    today = day_of_year(date)
     if way.orientations:
-        light = float(
-            way.plane_wm2(np.array([light]), optics.sun(day_of_year, np.array([hour])))[0]
-        )
+        light = float(way.plane_wm2(np.array([light]), optics.sun(today, np.array([hour])))[0])
     light *= way.gain
-    shade = optics.shade_at(day_of_year, hour)
+    shade = optics.shade_at(today, hour)
     return (
         light * (1 - shade * float(optics.envelope.sunshine(hour, light / 1000)))
         if shade

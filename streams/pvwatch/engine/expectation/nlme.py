@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from pvwatch.engine.calendar import HOUR_S
+from pvwatch.engine.intake.runs import median
 from pvwatch.engine.learning.window import Sample
 from pvwatch_models.errors import FitError
 from pvwatch_models.expected.weather import Values
@@ -50,7 +51,8 @@ def fit_nlme(sample: Sample, previous: Nlme | None) -> Nlme:
     power_sum *= PAPER_CAPACITY_W / STEP_S
     rows = (sample.age < WINDOW_DAYS) & (power_sum > FIRST_SUM)
     masses = [day.mass_gm2 for day in sample.days]
-    dust = np.array([_dust(mass or 0.0) for mass in masses])[sample.day[rows]]
+    daily_dust = np.array([_dust(mass or 0.0) for mass in masses])
+    dust = daily_dust[sample.day[rows]]
     has_dust = any(masses) and len(dust) > 0 and dust.std() >= DUST_SPREAD
     curve = fit_curve(
         sample.day[rows],
@@ -63,12 +65,9 @@ def fit_nlme(sample: Sample, previous: Nlme | None) -> Nlme:
     nlme = Nlme(curve, (float(dust.min()), float(dust.max())) if has_dust else None)
 
     ends = np.flatnonzero(rows & np.diff(sample.day, append=-1).astype(bool))
-    predicted = [
-        nlme.full_load_hours(lit_s[end], irradiation_ws[end], masses[sample.day[end]])
-        for end in ends
-    ]
-    observed = power_sum[ends] / PAPER_CAPACITY_W * STEP_S / HOUR_S
-    error = float(np.median(np.abs(predicted / observed - 1)))
+    log_irradiance = np.log(irradiation_ws[ends] / STEP_S)
+    log_sums = curve.predict(_step(lit_s[ends]), log_irradiance, daily_dust[sample.day[ends]])
+    error = median(np.abs(np.exp(log_sums) / power_sum[ends] - 1))
     if not error <= PLAUSIBLE_ERROR:
         raise FitError(f"the fit is implausible: it misses its own days by {error:.0%}")
     return nlme

@@ -2,9 +2,9 @@
 
 from typing import Self
 
-import numpy as np
 from msgspec import Struct
 
+from pvwatch.engine.intake.runs import median
 from pvwatch.engine.learning.window import Sample
 from pvwatch_models.expected import Weather
 from pvwatch_models.expected.weather import Values, corrected_irradiance, module_temperature
@@ -16,7 +16,7 @@ class RatioPredictor(Struct, frozen=True, tag="ratio"):
     @classmethod
     def fit(cls, sample: Sample, previous: Self | None) -> Self:
         unit = cls(1.0).power(sample.weather, sample.scale)
-        return cls(float(np.median(sample.by_day(sample.power) / sample.by_day(unit))))
+        return cls(median(sample.by_day(sample.power) / sample.by_day(unit)))
 
     def power(self, weather: Weather, scale: Values) -> Values:
         suns = corrected_irradiance(weather.irradiance_wm2, module_temperature(weather))

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pvwatch_models.expected.weather import quantile
+
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Labels = NDArray[np.intp]
@@ -36,10 +38,8 @@ def elapsed_in_run(runs: Labels, seconds: Array) -> Array:
 
 def median(values: Array, weights: Array | None = None, share: float = 0.5) -> float:
     """Return a weighted median, or another quantile. On a day's few values numpy's is slow."""
-    order = values.argsort()
     if weights is None:
-        place = share * (len(values) - 1)
-        low, high = values[order[int(place)]], values[order[-int(-place // 1)]]
-        return float(low + (place % 1) * (high - low))
+        return quantile(values, share)
+    order = values.argsort()
     total = weights[order].cumsum()
     return float(values[order[total.searchsorted(share * total[-1])]])

@@ -82,7 +82,7 @@ class Performance(Struct):
 
     def scales(self, tracker: PlantTracker) -> tuple[float, float]:
         """Return the performance to expect, as dirty as the plant is and when clean."""
-        left = 1 - tracker.dirt.loss
+        left = tracker.left
         young = (fault.level_before for fault in self.faults if fault.days < NEW_LEVEL_DAYS)
         clean = next(young, None) or tracker.fault_free_performance / left
         return clean * left, clean
@@ -167,7 +167,7 @@ class Performance(Struct):
     ) -> None:
         """Refine the open faults by a day's performance, and end those that have faded."""
         level, later = tracker.clean_performance, 1.0
-        shown /= 1 - tracker.dirt.loss
+        shown /= tracker.left
         for fault in self.faults[::-1]:
             fault.days += 1
             settling = fault is self.faults[-1] and fault.days <= NEW_LEVEL_DAYS + SETTLING_DAYS

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from msgspec import Struct
 
-from pvwatch.engine.calendar import HOUR_S
+from pvwatch.engine.calendar import HOUR_S, day_of_year
 from pvwatch.engine.intake.rows import KEPT_INTERVAL_S
 from pvwatch.engine.intake.runs import Array, Labels, Mask, median
 from pvwatch.engine.quality.day import Day
@@ -125,7 +125,7 @@ class Window(Struct):
             way, way_before = optics.source(source), previous.source(source)
             sun: Sun | None = None
             if way.orientations or way_before.orientations or optics.shade is not None:
-                sun = optics.sun(np.array([d.date.timetuple().tm_yday for d in days])[index], hour)
+                sun = optics.sun(np.array([day_of_year(d.date) for d in days])[index], hour)
             unshaded = optics.unshaded_share(sun, sunshine)
             weather.irradiance_wm2 = way.plane_wm2(light, sun) * way.gain * unshaded
             if (way.orientations, way.weights) != (way_before.orientations, way_before.weights):

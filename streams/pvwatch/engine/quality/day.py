@@ -9,7 +9,7 @@ from math import nan
 import numpy as np
 from msgspec import Struct, field
 
-from pvwatch.engine.calendar import DAY_S, HOUR_S, calendar_of
+from pvwatch.engine.calendar import DAY_S, HOUR_S, calendar_of, day_of_year
 from pvwatch.engine.intake import rain
 from pvwatch.engine.intake.events import StoredEvent, in_maintenance
 from pvwatch.engine.intake.intervals import LIGHTS, Intervals, intervals_of
@@ -80,7 +80,7 @@ class Day:
 
     @property
     def day_of_year(self) -> int:
-        return self.date.timetuple().tm_yday
+        return day_of_year(self.date)
 
     def kwh(self, watts: Array, where: Mask) -> float:
         """Return the energy of a power over the chosen intervals."""

@@ -1,19 +1,21 @@
 """When a plant has daylight, and whether its logger's clock agrees."""
 
 import datetime as dt
+from cmath import phase
 from functools import lru_cache
 from math import cos, pi, radians, sin
 
 import numpy as np
 from msgspec import Struct
 
-from pvwatch.engine.calendar import HOUR_S, calendar_of
+from pvwatch.engine.calendar import HOUR_S, calendar_of, day_of_year
 from pvwatch.engine.intake.runs import Array, Labels, Mask
 from pvwatch.telemetry.plant import Plant
 
 #: Daylight is told in slots of ten minutes of standard time.
 SLOTS = 144
 SLOT_HOURS = (np.arange(SLOTS) + 0.5) * 24 / SLOTS
+_DIAL = np.exp(2j * pi * SLOT_HOURS / 24)
 #: Until its own days tell better, a plant is taken to be lit from 7 to 17.
 USUAL_DAYLIGHT = np.abs(SLOT_HOURS - 12) < 5
 RECENT_DAYS, SHORTEST_FIRST_DAY_H = 10, 4.5
@@ -99,7 +101,7 @@ def _clock_offset_h(lit: Mask, seen: Mask, sky: Sky) -> float:
 
 def _middle_h(slots: Mask) -> float:
     """Return the slots' mean hour, taken round the clock: the stamps may be of any zone."""
-    return float(np.angle(np.exp(2j * pi * SLOT_HOURS / 24)[slots].sum())) * 12 / pi
+    return phase(_DIAL[slots].sum()) * 12 / pi
 
 
 def _moved(slots: Mask, hours: float) -> Mask:
@@ -109,7 +111,7 @@ def _moved(slots: Mask, hours: float) -> Mask:
 @lru_cache(maxsize=64)
 def _sun_is_up(date: dt.date, ahead_h: float, latitude: float) -> Mask:
     """Cooper's declination and the usual equation of time: good to minutes, without pvlib."""
-    day = date.timetuple().tm_yday
+    day = day_of_year(date)
     declination = radians(23.45) * sin(2 * pi * (284 + day) / 365)
     season = 2 * pi * (day - 81) / 364
     equation_h = (9.87 * sin(2 * season) - 7.53 * cos(season) - 1.5 * sin(season)) / 60
