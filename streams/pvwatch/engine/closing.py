@@ -30,7 +30,7 @@ from pvwatch.engine.quality.day import Day
 from pvwatch.engine.reference.peers import Comparison, PeerEstimate
 from pvwatch.engine.results import Refit, Result
 from pvwatch.engine.stages import JudgedDay
-from pvwatch.engine.state import ClosedDay, DayStart, History, Today, packed
+from pvwatch.engine.state import ClosedDay, Course, DayStart, History, Today, packed
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
 from pvwatch_models.soiling import Dirt
@@ -107,7 +107,7 @@ class Closing:
         episodes = reviewed(plant, start.episodes or Episodes(), judged)
         today.start = DayStart(lesson.at_scale(after), day.after, causes.after, episodes)
         today.first, today.closed, today.condition = today.first or day.date, day.date, condition
-        today.falling = history.peers.falling_since is not None
+        today.course = self._course(lesson, verdict)
         long_term = self._long_term(
             judged, lesson, peers if isinstance(peers, Comparison) else None
         )
@@ -154,6 +154,13 @@ class Closing:
             time,
         )
         return verdict
+
+    def _course(self, lesson: Lesson, verdict: PeerVerdict) -> Course:
+        watch = self.history.peers.watch
+        if verdict.step or lesson.light_step:
+            return "stepped"
+        repairing = watch.suspect and self.today.condition.faults
+        return "moving" if watch.falling_since or repairing else "steady"
 
     def _condition(
         self, lesson: Lesson, found: Expectation, causes: Causes, verdict: PeerVerdict

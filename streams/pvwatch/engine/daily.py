@@ -37,6 +37,7 @@ def daily_row(plant: Plant, judged: JudgedDay) -> Daily:
     low_kwh = high_kwh = None
     if expected_kwh is not None:
         margin = judged.models.uncertainty.get("combined", found.uncertainty).margin
+        margin *= found.peers_blur if found.reference == "peers" else 1
         spread = exp(min(margin * found.difficulty(day, predicted), 1.0))
         low_kwh, high_kwh = expected_kwh / spread, expected_kwh * spread
     nlme_kwh = float(_nlme_kwh(judged, paired)[-1]) if paired.any() else np.nan

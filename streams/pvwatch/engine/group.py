@@ -131,14 +131,17 @@ def _as_peer(state: PlantState, day: Day) -> Peer | None:
     )
     light = np.fmax(day.values["irradiance_wm2"], day.values["ghi_wm2"])
     sunshine = models.output.sunshine(day.hour, output)
+    left = models.fault_factor * (1 - allowed_dirt(today))
     return Peer(
         plant=plant,
         times=day.times,
         seconds=day.seconds,
-        output=output / models.fault_factor,
+        output=output,
         sunshine=np.where(output > 0, sunshine, np.nan),
         light_wm2=light if models.doubt is None else light * np.nan,
-        doubtful=today.falling or bool(today.condition.faults) or plant.follows_load,
+        faulty=today.course == "moving" or bool(today.condition.faults) or plant.follows_load,
+        moving=today.course == "moving" or plant.follows_load,
+        stepped=today.course == "stepped",
         washed=day.washed,
-        rating=models.capacity_w / (1000 * plant.capacity_kw) / (1 - allowed_dirt(today)),
+        rating=models.capacity_w / (1000 * plant.capacity_kw) / left,
     )

@@ -6,7 +6,7 @@ struct's end; anything else needs a new version and a step in `migration.py`.
 
 import datetime as dt
 import zlib
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -39,6 +39,9 @@ VERSION = 2
 State = TypeVar("State", bound=Struct)
 
 
+Course = Literal["steady", "moving", "stepped"]
+
+
 class Snapshot(NamedTuple):
     """A plant's whole state. The two parts must be restored as a pair."""
 
@@ -61,7 +64,8 @@ class Today(Struct):
     #: The state that the last close found the plant in, and its ratios to its peers.
     condition: Condition = Condition()
     peers: PeerModel | None = None
-    falling: bool = False
+    #: What its peers must know of its level: a fault may be beginning or ending, or just has.
+    course: Course = "steady"
     #: The packed readings of each open day, and late ones that await their closed day.
     readings: dict[dt.date, bytearray] = {}
     #: Events that have yet to be moved into the history.

@@ -54,6 +54,8 @@ class Expectation:
     trusted: Mask
     uncertainty: Uncertainty
     fine_day_kwhm2: float
+    #: How many times their usual error the peers have today.
+    peers_blur: float = 1.0
     #: Each predictor's power from the light.
     members_w: dict[str, Array] = field(default_factory=dict)
 
@@ -98,6 +100,7 @@ def expect(day: Day, models: DayModels, peers: PeerEstimate | None) -> Expectati
     rough = np.where(np.isnan(own_light), theirs, models.usual_ratio * own_light / 1000)
     rough_w = capacity_w * np.where(np.isnan(rough), models.output.usual(day.hour), rough)
     corrected = light.measured & (doubt is not None and doubt.name == light.source)
+    blur = peers.blur if peers else 1.0
     found = Expectation(
         reference=reference,
         light=light,
@@ -108,7 +111,8 @@ def expect(day: Day, models: DayModels, peers: PeerEstimate | None) -> Expectati
         expected_w=best_w,
         standing_w=np.where(np.isnan(best_w), rough_w, best_w * models.new_fault_factor),
         trusted=np.isfinite(best_w) & ~corrected & _mostly_by(reference, light, from_light),
-        uncertainty=uncertainty_of(models, reference),
+        uncertainty=uncertainty_of(models, reference).times(blur if reference == "peers" else 1),
+        peers_blur=blur,
         fine_day_kwhm2=models.fine_day_kwhm2,
         members_w=members_w,
     )
@@ -155,7 +159,7 @@ def _combined(day: Day, models: DayModels, found: Expectation) -> Array:
     if not (by_light > 0 and by_peers > 0):
         return found.expected_w
     light_sd = uncertainty_of(models, light_reference(found.light)).day_sd
-    peers_sd = uncertainty_of(models, "peers").day_sd
+    peers_sd = uncertainty_of(models, "peers").day_sd * found.peers_blur
     apart = abs(log(by_peers / by_light)) / found.difficulty(day, both)
     if apart > AGREEMENT_SDS * hypot(light_sd, peers_sd):
         return found.expected_w

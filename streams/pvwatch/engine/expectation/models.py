@@ -4,6 +4,7 @@ import datetime as dt
 from math import inf
 
 from msgspec import Struct, field
+from msgspec.structs import astuple
 
 from pvwatch.engine.expectation.nlme import Nlme
 from pvwatch.engine.expectation.physical import PhysicalPredictor
@@ -64,6 +65,10 @@ class Uncertainty(Struct, frozen=True, array_like=True):
     reading_sd: float
     #: Output under this share of the expectation, for hours, is no error of the reference.
     low_share: float
+
+    def times(self, factor: float) -> "Uncertainty":
+        day_sd, margin, reading_sd = (factor * each for each in astuple(self)[:3])
+        return Uncertainty(day_sd, margin, reading_sd, self.low_share**factor)
 
 
 class SensorDoubt(Struct, frozen=True, array_like=True):

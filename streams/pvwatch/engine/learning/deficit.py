@@ -47,7 +47,7 @@ class Deficit(Struct, array_like=True):
     ) -> None:
         """Take in a day's output over capacity, as if clean and without its known faults."""
         clean = np.array([1 / peer.rating if peer else 1.0 for peer in peers.peers])
-        sure = np.array([peer is not None and not peer.doubtful for peer in peers.peers])
+        sure = np.array([peer is not None and not peer.faulty for peer in peers.peers])
         bright = both & (peers.outputs > BRIGHT_OUTPUT) & sure[:, None]
         dim = both & (peers.outputs > LEAST_OUTPUT) & (peers.outputs < DIM_OUTPUT) & sure[:, None]
         ratios, in_dim_light = (

@@ -47,9 +47,10 @@ class SensorDrift(Struct, array_like=True):
         seen = rows @ day.seconds >= 3 * 3600
         if not seen.any():
             return None
+        ratings = np.array([peer.rating if peer else 1.0 for peer in peers.peers])
         sums = [
             np.where(rows, each, 0).sum(axis=1) + 1e-9
-            for each in (own, lights, sound, peers.outputs)
+            for each in (own, lights, sound, peers.outputs * ratings[:, None])
         ]
         ratios = np.where(seen, np.log([sums[0] / sums[1], sums[2] / sums[3]]), np.nan)
         if self.baseline is None or accepted:

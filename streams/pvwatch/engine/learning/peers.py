@@ -1,10 +1,10 @@
 """Learns a plant's ratio to each of its peers, and holds it while the plant may have stepped."""
 
-import datetime as dt
 from math import exp
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from pvwatch.engine.calendar import HOUR_S
 from pvwatch.engine.expectation.expected import Expectation, light_reference, uncertainty_of
@@ -65,7 +65,7 @@ class PeerFit(Struct):
             if id in model.ids:
                 old = model.ids.index(id)
                 sums[row] = self.sums[old]
-                for name in ("level", "shape", "sd", "days"):
+                for name in ("level", "shape", "sd", "days", "unlikeness", "stale"):
                     getattr(fresh, name)[row] = getattr(model, name)[old]
         self.sums, self.deficit.ratios, self.drift = sums, [], SensorDrift()
         return fresh
@@ -87,10 +87,11 @@ class PeerFit(Struct):
         both = rows & (peers.outputs > STOPPED_SHARE)
         compared = both @ day.daylight_s >= COMPARED_SHARE * day.day_length_s
         compared &= np.where(both, share, 0).sum(axis=1) > 0
+        model = replace(model, stale=peers.stale)
         if not compared.any():
             return model, PeerVerdict(deficit=self.deficit.fault)
         difficulty = found.difficulty(day, rows)
-        day_sd = uncertainty_of(models, "peers").day_sd
+        day_sd = uncertainty_of(models, "peers").day_sd * peers.estimate.blur
         by_light = np.isfinite(found.by_light_w).any() and models.doubt is None
         precise = (
             not by_light or day_sd < uncertainty_of(models, light_reference(found.light)).day_sd
@@ -99,12 +100,13 @@ class PeerFit(Struct):
         accepted = models.accepting or day.acknowledged is not None
 
         step = None
-        if accepted or day.washed:
+        # Beside a peer on the move, only a repair is the likelier to be this plant's doing.
+        repaired = models.fault_factor < 1 and (error or 0) > 0
+        if accepted or day.washed or (peers.estimate.doubtful and not repaired):
             self.watch.clear()
         elif error is not None:
             smallest = plant.sustained_loss_pct / 100
-            may_fall = precise and not peers.estimate.doubtful
-            step = self.watch.add(day.date, error, day_sd, difficulty, smallest, may_fall)
+            step = self.watch.add(day.date, error, day_sd, difficulty, smallest, may_fall=precise)
         if self.watch.suspect:
             self._add_evidence(day, models, found, rows, difficulty if by_light else None)
         adaptation = 1.0
@@ -116,13 +118,11 @@ class PeerFit(Struct):
         elif step:
             model = self.stepped(model, step.factor)
         elif not self.watch.suspect:
-            washed = np.array([bool(peer and peer.washed) for peer in peers.peers])
-            anew = washed | accepted | day.washed
-            model, adaptation = self._fit(
-                day, share, peers, both, compared, model, difficulty, anew
-            )
+            anew = peers.stale | accepted | day.washed
+            steady = compared & (anew | ~peers.moving)
+            model, adaptation = self._fit(day, share, peers, both, steady, model, difficulty, anew)
 
-        unlikeness = self._unlikeness(model)
+        unlikeness = model.unlikeness
         sound = day.power_w / (1000 * plant.capacity_kw) / models.fault_factor / (1 - soiling)
         if self.deficit.fault is None and (step or models.fault_factor < 1):
             self.deficit.ratios = []
@@ -157,11 +157,7 @@ class PeerFit(Struct):
     def stepped(self, model: PeerModel, factor: float) -> PeerModel:
         """Return the model after a step that is sure."""
         self.watch.clear()
-        return PeerModel(model.ids, model.level * factor, model.shape, model.sd, model.days)
-
-    @property
-    def falling_since(self) -> dt.date | None:
-        return self.watch.falling_since
+        return replace(model, level=model.level * factor)
 
     def _fit(
         self,
@@ -205,11 +201,12 @@ class PeerFit(Struct):
         adaptation = exp(peers.weights @ moved / total) if total else 1.0
         level, days = model.level * np.exp(moved), model.days + compared
         shape = np.clip(shape, 0.02, 20).astype(np.float16)
-        return PeerModel(model.ids, level, shape, np.maximum(sd, LEAST_SD), days), adaptation
+        sd, stale = np.maximum(sd, LEAST_SD), model.stale & ~compared
+        unlikeness = self._unlikeness(shape[:, 0])
+        return PeerModel(model.ids, level, shape, sd, days, unlikeness, stale), adaptation
 
-    def _unlikeness(self, model: PeerModel) -> Array:
-        """Return how much each pair's ratio moves through a sunny day."""
-        weight, shape = self.sums[:, 0] + 1e-9, np.log(model.shape[:, 0].astype(float))
+    def _unlikeness(self, in_sun: Array) -> Array:
+        weight, shape = self.sums[:, 0] + 1e-9, np.log(in_sun.astype(float))
         mean = (weight * shape).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
         return np.asarray((weight * np.abs(shape - mean)).sum(axis=1) / weight.sum(axis=1))
 

@@ -117,7 +117,9 @@ class Training:
                 continue
             usual = USUAL_UNCERTAINTY.get(name) or found.uncertainty
             accuracy = self.fits.accuracy.setdefault(name, Accuracy.like(usual))
-            accuracy.add_day(abs(error) / difficulty, not self.lesson.healthy)
+            by_peers = name == "peers" or (name, found.reference) == ("combined", "peers")
+            blur = found.peers_blur if by_peers else 1
+            accuracy.add_day(abs(error) / difficulty / blur, not self.lesson.healthy)
             judged = (rows | self.causes.underperformance) & (
                 expected_w > JUDGED_SHARE * models.capacity_w
             )

@@ -31,6 +31,9 @@ LEAST_SHORTFALL, SHORTFALL_SDS = 0.06, 5.0
 SHARPNESS, APART_SDS = -4, 2.0
 #: In a single interval, a peer is left out when it lies this share under the rest.
 SHORT_SHARE = 0.25
+#: A peer whose level is on the move errs by this much more. Without the best peers, a prediction
+#: errs by at most the second figure of times its usual.
+MOVING_SD, MOST_BLUR = 0.02, 4.0
 #: Errors grow with this power of how dim the day is.
 DIMNESS_POWER = 0.75
 #: Before there is a model, a usual plant's performance ratio relates power and light.
@@ -58,14 +61,18 @@ class Peer:
     plant: Plant
     times: Array
     seconds: Array
-    #: Its power over its capacity, without its known faults. NaN while it is stopped or limited.
+    #: Its power over its capacity. NaN while it is stopped or limited.
     output: Array
     sunshine: Array
     light_wm2: Array
-    #: It has a fault, or may have one, so others lean on it only for want of a better peer.
-    doubtful: bool
+    #: It has a fault, or may have one.
+    faulty: bool
+    #: A fault may have begun or ended, so others lean on it only for want of a better peer.
+    moving: bool
+    #: It took a new level yesterday, or was washed today.
+    stepped: bool
     washed: bool
-    #: What brings its output to that of clean modules, over the fleet file's present capacity.
+    #: What brings its output to that of sound, clean modules, at the present capacity_kw.
     rating: float
 
 
@@ -79,11 +86,15 @@ class PeerModel(Struct, frozen=True, array_like=True):
     #: The standard deviation of a day's prediction by that peer alone.
     sd: np.ndarray
     days: np.ndarray
+    #: How much the ratio moves through a sunny day, as a share.
+    unlikeness: np.ndarray
+    #: The peer has stepped, and the ratio has yet to be measured anew.
+    stale: np.ndarray
 
     @classmethod
     def untrained(cls, ids: tuple[str, ...]) -> "PeerModel":
         ones, shape = np.ones(len(ids)), np.ones((len(ids), 2, SLOTS), np.float16)
-        return cls(ids, ones, shape, 0.02 * ones, 0 * ones)
+        return cls(ids, ones, shape, 0.02 * ones, 0 * ones, 0 * ones, ones < 0)
 
 
 class PeerEstimate(Struct, frozen=True, array_like=True):
@@ -92,8 +103,10 @@ class PeerEstimate(Struct, frozen=True, array_like=True):
     #: Rows of each interval's end, its seconds, the plant's output, and the peers' own.
     table: np.ndarray
     start: float
-    #: It rests on doubtful peers alone.
+    #: It rests mostly on peers that are on the move.
     doubtful: bool = False
+    #: How many times its usual error it has, for want of the best peers.
+    blur: float = 1.0
 
     def onto(self, day: Day) -> tuple[Array, Array]:
         """Return the plant's expected output and its peers' own, as shares of capacity."""
@@ -114,6 +127,8 @@ class Comparison:
     sunshine: Array
     predictions: Array
     weights: Array
+    moving: Mask
+    stale: Mask
     estimate: PeerEstimate
 
 
@@ -140,16 +155,19 @@ def compare(day: Day, peers: Sequence[Peer | None], model: PeerModel) -> Compari
     predictions = outputs * model.level[:, None] * (sunny * in_sun + (1 - sunny) * in_cloud)
 
     # A wash changes a pair's ratio, unless both had it.
-    usable = running & (model.days >= FIRST_DAYS)
-    usable &= np.array([peer is not None and peer.washed <= day.washed for peer in peers])
-    sound = usable & np.array([peer is not None and not peer.doubtful for peer in peers])
-    weights = (sound if sound.any() else usable) * model.sd**SHARPNESS
+    stale = model.stale | [bool(p and (p.stepped or p.washed > day.washed)) for p in peers]
+    moving = np.array([bool(peer and peer.moving) for peer in peers])
+    known = model.days >= FIRST_DAYS
+    weights = (running & known & ~stale) * np.hypot(model.sd, MOVING_SD * moving) ** SHARPNESS
+    blur = (weights.sum() / (known @ model.sd**SHARPNESS)) if weights.any() else 1.0
     dimness = max(1 / max(sunny @ day.daylight_s / (day.daylight_s.sum() + 1), 0.1), 1)
-    expected = _consensus(predictions, weights, model.sd * dimness**DIMNESS_POWER, day.seconds)
+    sd = model.sd * dimness**DIMNESS_POWER
+    expected = _consensus(predictions, weights, sd, model.unlikeness, day.seconds)
     start = float(day.times[0])
     table = np.array([day.times - start, day.seconds, expected, column_median(outputs)], np.float32)
-    estimate = PeerEstimate(table, start, not sound.any())
-    return Comparison(peers, outputs, sunny, predictions, weights, estimate)
+    doubtful = bool(weights @ moving >= weights.sum() / 2)
+    estimate = PeerEstimate(table, start, doubtful, min(float(blur ** (1 / SHARPNESS)), MOST_BLUR))
+    return Comparison(peers, outputs, sunny, predictions, weights, moving, stale, estimate)
 
 
 def column_mean(table: Array, weights: Array | Mask) -> Array:
@@ -166,7 +184,9 @@ def column_median(table: Array) -> Array:
     return np.asarray((ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2)
 
 
-def _consensus(predictions: Array, weights: Array, sd: Array, seconds: Array) -> Array:
+def _consensus(
+    predictions: Array, weights: Array, sd: Array, unlikeness: Array, seconds: Array
+) -> Array:
     """Return the weighted mean of the peers that agree. Those left out lose their weight."""
     chosen = weights > 0
     if not chosen.any():
@@ -175,7 +195,8 @@ def _consensus(predictions: Array, weights: Array, sd: Array, seconds: Array) ->
     both = np.isfinite(predictions + middle)
     totals = np.where(both, predictions, 0) @ seconds / (np.where(both, middle, 0) @ seconds + 1e-9)
     # Faults only take away, so the better peers are right even when they are few.
-    best = np.sort((totals * (1 - SHORTFALL_SDS * sd))[chosen])[-2:]
+    # But a change of weather can put one that faces another way far out.
+    best = np.sort((totals * (1 - SHORTFALL_SDS * sd - 2 * unlikeness))[chosen])[-2:]
     surely = max(best[0], best[-1] * (1 - LEAST_SHORTFALL / 2))
     weights *= totals >= surely * (1 - np.maximum(LEAST_SHORTFALL, SHORTFALL_SDS * sd))
     weights /= 1 + ((totals - median(totals, weights)) / (APART_SDS * sd)) ** 2
