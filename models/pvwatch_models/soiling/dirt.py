@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+#: Half a 90% interval, in standard deviations.
+Z_90 = 1.645
+
 
 @dataclass(frozen=True)
 class Dirt:

@@ -1,12 +1,14 @@
 """The soiling tracker, with what a plant's other evidence can tell it."""
 
 from copy import deepcopy
+from dataclasses import replace
 from math import exp, log
 from typing import Self
 
 import numpy as np
 
 from pvwatch_models.soiling import tracker
+from pvwatch_models.soiling.dirt import Z_90, Dirt
 from pvwatch_models.soiling.tracker import DIRT, DRIFT, DRIFT_DAYS, DRIFT_SD, LEVEL, SoilingTracker
 
 #: An unlogged cleaning is believed once this many observed days have borne it out.
@@ -16,6 +18,8 @@ CLEANING_DAYS = 4
 CLEAR_FALL, CLEAR_FALL_SDS, SMALL_FALL_DAYS = 0.075, 5.0, 4
 #: On a day that nobody saw, rain may have come: this is the chance.
 UNSEEN_CLEANING_CHANCE = 0.06
+#: An estimate under so many of its errors is more the prior's than the plant's.
+EVIDENT_SDS = 1.5
 
 
 class PlantTracker(SoilingTracker):
@@ -60,6 +64,13 @@ class PlantTracker(SoilingTracker):
         bank.cov[..., DIRT, :] *= left
         bank.cov[..., :, DIRT] *= left
         bank.cov[..., DIRT, DIRT] = bank.cov[..., DIRT, DIRT] / left + doubt
+
+    @property
+    def evident_dirt(self) -> Dirt:
+        """`dirt`, drawn towards none while it is within its error. The interval keeps its top."""
+        dirt = self.dirt
+        loss = dirt.loss * min(max(dirt.loss, 0) / (EVIDENT_SDS * dirt.loss_sd + 1e-9), 1)
+        return replace(dirt, loss=loss, loss_sd=dirt.loss_sd + (dirt.loss - loss) / Z_90)
 
     @property
     def left(self) -> float:

@@ -92,6 +92,7 @@ class Closing:
             today.peers = history.peers.stepped(today.peers, lesson.light_step)
         training = Training(lesson, learnt.fits, found, causes)
         after = lesson.follow_refit(models, training.next_models(models, verdict))
+        lesson.learn_seasons(found)
         condition = self._condition(lesson, found, causes, verdict)
         learnt.health.performance.end_day(lesson.tracker, day, lesson.seen is not None)
 
@@ -205,7 +206,7 @@ class Closing:
         evidence = None
         if judged.condition.dirt and lesson.tracker:
             evidence = Evidence(
-                dirt=lesson.tracker.dirt,
+                dirt=judged.condition.dirt,
                 unlogged_cleaning=lesson.seen is not None and lesson.tracker.unlogged_cleaning,
                 seasonal=learnt.health.drift_sd > SEASONAL_DRIFT,
                 by_peers=learnt.health.source == PEERS,
@@ -235,10 +236,10 @@ def allowed_dirt(today: Today) -> float:
 
 def _dirt(lesson: Lesson) -> Dirt | None:
     """Return the soiling estimate, unless nothing believable has shown the plant lately."""
-    if lesson.tracker is None:
+    if lesson.tracker is None or lesson.health.unlike_peers:
         return None
     unseen = lesson.health.performance.unseen_days >= UNSEEN_DAYS or lesson.health.sensor.is_sure
-    return None if unseen and lesson.seen is None else lesson.tracker.dirt
+    return None if unseen and lesson.seen is None else lesson.tracker.evident_dirt
 
 
 def _washable_kwh(judged: JudgedDay) -> float | None:

@@ -14,9 +14,7 @@ from pvwatch.engine.results import Daily, Progress
 from pvwatch.engine.stages import JudgedDay
 from pvwatch.telemetry.plant import Plant
 from pvwatch_models.expected.weather import corrected_irradiance, module_temperature
-from pvwatch_models.soiling import Dirt
-
-Z_90 = 1.645
+from pvwatch_models.soiling.dirt import Z_90, Dirt
 
 
 def percentage_error(observed_kwh: float, expected_kwh: float | None) -> float | None:

@@ -18,6 +18,9 @@ from pvwatch.engine.reference.peers import Comparison, Peer, PeerModel, compare,
 from pvwatch.engine.results import Result
 from pvwatch.engine.stages import judge
 
+#: A plant that reports zeros through this share of the daylight is stopped, and not silent.
+REPORTED_SHARE = 0.4
+
 
 class SiteDay:
     """One date of some of a site's plants. The others count as silent."""
@@ -98,9 +101,13 @@ class SiteDay:
         table, today = day.sent, state.today
         powered = np.isfinite(table.values["power_w"]) | np.isfinite(table.values["energy_wh"])
         powered |= table.invalid.get("power_w", False)
-        if powered.any():
+        # Zeros at night say nothing of the day.
+        flows = powered & (table.values["power_w"] != 0)
+        if flows.any() or (powered.any() and day.coverage(powered) >= REPORTED_SHARE):
             today.power_seen = float(day.times[powered][-1])
-            return []
+            episode = today.silence.episode
+            ended = episode and not today.silence.by_clock and episode.opened < today.power_seen
+            return [*today.silence.add_power(state.plant, today.power_seen)] if ended else []
         end = state.calendar.end(self._date)
         if not (peers or day.coverage(table.reported & (day.times <= today.newest)) > 0.8):
             return []
@@ -131,7 +138,6 @@ def _as_peer(state: PlantState, day: Day) -> Peer | None:
     )
     light = np.fmax(day.values["irradiance_wm2"], day.values["ghi_wm2"])
     sunshine = models.output.sunshine(day.hour, output)
-    left = models.fault_factor * (1 - allowed_dirt(today))
     return Peer(
         plant=plant,
         times=day.times,
@@ -143,5 +149,6 @@ def _as_peer(state: PlantState, day: Day) -> Peer | None:
         moving=today.course == "moving" or plant.follows_load,
         stepped=today.course == "stepped",
         washed=day.washed,
-        rating=models.capacity_w / (1000 * plant.capacity_kw) / left,
+        rating=models.capacity_w / (1000 * plant.capacity_kw) / models.fault_factor,
+        dirt=allowed_dirt(today),
     )

@@ -110,7 +110,7 @@ class PlantState:
         is_new = time > today.newest
         if is_new:
             today.newest, today.ended, today.excused = time, False, False
-        has_power = reading.power_w is not None or reading.energy_wh is not None or reading.invalid
+        has_power = reading.power_w or reading.energy_wh is not None or reading.invalid
         if has_power and time > today.last_power:
             today.last_power = time
         elif not (is_new and today.silence.by_clock):

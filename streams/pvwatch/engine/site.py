@@ -249,8 +249,8 @@ class SiteEngine:
             for state in states.values():
                 today, time = state.today, close_time(state.plant, date)
                 if today.newest <= state.calendar.start(date) and not today.silence.episode:
-                    sky = today.start.carry.sky
-                    results += today.silence.add_empty_day(state.plant, sky, today.last_power, time)
+                    sky, last = today.start.carry.sky, max(today.last_power, today.power_seen)
+                    results += today.silence.add_empty_day(state.plant, sky, last, time)
                     state.changed |= today.silence.episode is not None
         return results
 

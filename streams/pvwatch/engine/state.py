@@ -73,7 +73,7 @@ class Today(Struct):
     #: The washes, maintenance and acknowledgements of the open days.
     work: list[StoredEvent] = []
     acknowledged: float = 0.0
-    #: The times of the newest reading, and of the newest with power.
+    #: The times of the newest reading, and of the newest with power other than 0.
     newest: float = 0.0
     last_power: float = 0.0
     #: The time of the last power on a closed day, and the first and last of those days.

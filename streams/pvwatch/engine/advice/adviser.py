@@ -9,12 +9,12 @@ import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
-from pvwatch.engine.daily import Z_90
 from pvwatch.engine.results import Advice, Daily
 from pvwatch.telemetry.money import money
 from pvwatch.telemetry.plant import Plant
 from pvwatch.telemetry.records import Event
 from pvwatch_models.soiling import Dirt
+from pvwatch_models.soiling.dirt import Z_90
 from pvwatch_models.washing import cost_by_wash_day
 from pvwatch_models.washing.seasons import SeasonalMean
 

@@ -8,10 +8,10 @@ from statistics import fmean, median
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from pvwatch.engine.daily import Z_90
 from pvwatch.engine.intake.records import AMENDABLE
 from pvwatch.engine.results import DayPerformance, Wash
 from pvwatch.telemetry.plant import Plant
+from pvwatch_models.soiling.dirt import Z_90
 from pvwatch_models.washing.gain import Gain, measure_gain
 
 #: The gain is measured on this many days either side: seasons move little in that time.

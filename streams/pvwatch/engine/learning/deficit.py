@@ -40,13 +40,17 @@ class Deficit(Struct, array_like=True):
         plant: Plant,
         day: Day,
         sound: Array,
+        dirt: float,
         peers: Comparison,
         both: Mask,
         unlikeness: Array,
         time: float,
     ) -> None:
-        """Take in a day's output over capacity, as if clean and without its known faults."""
-        clean = np.array([1 / peer.rating if peer else 1.0 for peer in peers.peers])
+        """Take in a day's output over capacity, without its known faults."""
+        # An estimate of dirt may excuse a deficit, but must never make one.
+        clean = np.array(
+            [max((1 - p.dirt) / (1 - dirt), 1) / p.rating if p else 1.0 for p in peers.peers]
+        )
         sure = np.array([peer is not None and not peer.faulty for peer in peers.peers])
         bright = both & (peers.outputs > BRIGHT_OUTPUT) & sure[:, None]
         dim = both & (peers.outputs > LEAST_OUTPUT) & (peers.outputs < DIM_OUTPUT) & sure[:, None]

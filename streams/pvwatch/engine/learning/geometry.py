@@ -32,7 +32,7 @@ GAIN_DAYS = 14
 #: Hours of low output under this elevation are learnt as shade. Above it they are a fault's.
 SHADE_ELEVATION_DEG = 30.0
 #: The share of the transposition's own seasonal change that may be its error.
-TRANSPOSITION_ERROR = 0.15
+TRANSPOSITION_ERROR = 0.09
 
 
 class SourceFit(Struct, array_like=True):
@@ -68,7 +68,8 @@ class GeometryFit(Struct):
             dict(optics.sources),
             uncertainty_of(models, light_reference(light)).reading_sd,
         )
-        for name in light.aligned:
+        doubted = models.doubt.name if models.doubt else None
+        for name in (each for each in light.aligned if each != doubted):
             sources[name] = self._learn_source(plant, day, name, optics, light, share, rows)
         if light.sun is not None:
             if not any(way.orientations for way in sources.values()):

@@ -15,10 +15,12 @@ from pvwatch.engine.expectation.expected import (
 )
 from pvwatch.engine.expectation.models import DayModels
 from pvwatch.engine.intake.runs import Mask
+from pvwatch.engine.learning.deficit import ALIKE
 from pvwatch.engine.learning.geometry import seasonal_drift
 from pvwatch.engine.learning.observation import Observation, last_level, observe, shows_enough
 from pvwatch.engine.learning.peers import PeerVerdict
 from pvwatch.engine.learning.performance import FORGOTTEN_DAYS, NEW_LEVEL_DAYS, Performance
+from pvwatch.engine.learning.seasons import Seasons
 from pvwatch.engine.learning.sensor_check import SensorCheck
 from pvwatch.engine.learning.window import FIRST_FIT_DAYS, PEERS, Window
 from pvwatch.engine.losses.causes import Causes
@@ -40,8 +42,11 @@ SLIDING_SNOW_MM = 10.0
 STEP_SDS = 3.0
 #: A reference that errs by more than a sound in-plane sensor does also errs with the season: by
 #: this share of the excess a day. So do peers, by this share of how unlike the plant they are.
-SOUND_SENSOR_SD, NOISE_DRIFT, UNLIKENESS_DRIFT = 0.008, 0.03, 0.03
+SOUND_SENSOR_SD, NOISE_DRIFT, UNLIKENESS_DRIFT = 0.008, 0.018, 0.03
+#: A plant that errs by less than this from day to day has less that the season could move.
 STEADY_SD = 0.005
+#: A day that gains this much, and takes the second share off the dirt, has seen a cleaning.
+SUDDEN_RISE, SUDDEN_CLEANING = 0.005, 0.2
 
 
 class Health(Struct):
@@ -52,6 +57,10 @@ class Health(Struct):
     #: The source that performance was last measured by, and how fast the season may move it.
     source: str | None = None
     drift_sd: float = DRIFT_SD
+    #: It was last measured by peers that face another way, which cannot show its dirt.
+    unlike_peers: bool = False
+    last_performance: float | None = None
+    seasons: Seasons = field(default_factory=Seasons)
 
 
 @dataclass
@@ -71,13 +80,16 @@ class Lesson:
     accepted: bool = False
     #: A step that the light alone showed, which the peers' model must follow.
     light_step: float | None = None
+    #: The tracker took a new level.
+    stepped: bool = False
 
     def begin(self, models: DayModels) -> DayModels:
         """Return the models at the scale that the night's dust, rain and washes leave."""
         health, performance = self.health, self.health.performance
         reference = {PEERS: "peers", WEATHER_MODEL: "weather"}.get(health.source or "", "sensor")
         noise = uncertainty_of(models, reference).day_sd
-        self.tracker = performance.start_day(self.day, noise, health.drift_sd)
+        drift = health.seasons.drift(self.day.day_of_year)[0] * (health.source != PEERS)
+        self.tracker = performance.start_day(self.day, noise, drift, health.drift_sd)
         return self.at_scale(models)
 
     def at_scale(self, models: DayModels) -> DayModels:
@@ -162,11 +174,29 @@ class Lesson:
         else:
             self._track(models, found, seen, verdict, by_light=source != PEERS)
             self.healthy &= not (causes.underperformance & causes.usable).any()
-        moved = verdict.adaptation * (verdict.step.factor if verdict.step else 1.0)
+        # Beside peers that face another way, a slow change is the season's, and says nothing.
+        health.unlike_peers = source == PEERS and verdict.unlikeness > ALIKE
+        moved = 1.0 if health.unlike_peers else verdict.adaptation
+        moved *= verdict.step.factor if verdict.step else 1.0
         if source == PEERS:
             health.performance.peers_level *= moved
         elif not verdict.suspect:
             health.performance.peers_level = self.tracker.performance
+
+    def learn_seasons(self, found: Expectation) -> None:
+        """Take in how far the day moved the performance. Call it last."""
+        health, day, tracker = self.health, self.day, self.tracker
+        if tracker is None:
+            return
+        now, before = tracker.clean_performance * tracker.left, health.last_performance
+        health.last_performance = now
+        if before and self.seen and health.source != PEERS:
+            change, light = log(now / before), found.light
+            recovered = change > SUDDEN_RISE and tracker.dirt.cleaned > SUDDEN_CLEANING
+            sudden = self.stepped or self.accepted or recovered or day.cleanings or day.rain_mm
+            lit = light.plane_wm2 > 0
+            left = day.kwh(light.plane_wm2 * light.unshaded, lit) / day.kwh(light.plane_wm2, lit)
+            health.seasons.add(day.day_of_year, 0.0 if sudden else change, 1 - left)
 
     def follow_refit(self, before: DayModels, after: DayModels) -> DayModels:
         """Start the tracker with the first model, and again when a sensor turns out to be level."""
@@ -183,7 +213,7 @@ class Lesson:
 
     def restart(self, performance: float, days: int = 0) -> None:
         """Start the tracker anew, on a plant that has been gathering dirt for so many days."""
-        self.tracker = PlantTracker()
+        self.tracker, self.stepped = PlantTracker(), True
         for _ in range(days):
             self.tracker.advance()
         self.tracker.allow_season(max(self.health.drift_sd**2 - DRIFT_SD**2, 0) ** 0.5, DRIFT_DAYS)
@@ -230,15 +260,13 @@ class Lesson:
         assert self.seen is not None
         reference = "peers" if source == PEERS else light_reference(found.light)
         noise = uncertainty_of(models, reference).day_sd
-        # A plant that hardly errs from day to day has little that the season could move.
         usual = DRIFT_SD * min(max(noise / STEADY_SD, 0.3), 1)
         excess = max(noise - SOUND_SENSOR_SD, 0)
         geometric = seasonal_drift(models.optics, source, self.day.day_of_year)
         unlike = UNLIKENESS_DRIFT * verdict.unlikeness * (source == PEERS)
-        before, health.drift_sd = (
-            health.drift_sd,
-            hypot(usual, NOISE_DRIFT * excess, geometric, unlike),
-        )
+        own = health.seasons.drift(self.day.day_of_year)[1] * (source != PEERS)
+        before = health.drift_sd
+        health.drift_sd = hypot(usual, NOISE_DRIFT * excess, geometric, unlike, own)
         if self.tracker is None or performance.unseen_days >= FORGOTTEN_DAYS:
             old = self.tracker.clean_performance if self.tracker else self.seen.performance
             # An open fault stays open, unless the plant has come back up.
@@ -273,6 +301,7 @@ class Lesson:
             shown = log(seen.performance / tracker.fault_free_performance) / log(step.factor)
             cleaned = step.factor > 1 and not performance.faults
             (tracker.recover if cleaned else tracker.shift)(step.factor)
+            self.stepped = True
             fault = performance.add_step(
                 step.since, step.factor, step.days, tracker, self.window, least
             )
@@ -298,6 +327,7 @@ class Lesson:
                 ):
                     self.tracker, self.healthy, self.seen = before, False, None
                     return
+            self.stepped |= own is not None
             if own and by_light:
                 since = performance.observed[-own.days :][0]
                 fault = performance.add_step(
@@ -309,6 +339,9 @@ class Lesson:
                     fault.by_peers = verdict.suspect or verdict.step is not None
         if fault:
             fault.confirmed = self.time
-        performance.follow_faults(seen.performance, verdict.adaptation, tracker, self.window, least)
+        sure_sd = day_sd if by_light else None
+        performance.follow_faults(
+            seen.performance, verdict.adaptation, sure_sd, tracker, self.window, least
+        )
         margin = min(SUSPECT_FACTOR, 1 - day_sd)
         self.healthy = tracker.performance > margin * performance.scales(tracker)[0]

@@ -123,11 +123,12 @@ class PeerFit(Struct):
             model, adaptation = self._fit(day, share, peers, both, steady, model, difficulty, anew)
 
         unlikeness = model.unlikeness
-        sound = day.power_w / (1000 * plant.capacity_kw) / models.fault_factor / (1 - soiling)
+        sound = day.power_w / (1000 * plant.capacity_kw) / models.fault_factor
         if self.deficit.fault is None and (step or models.fault_factor < 1):
             self.deficit.ratios = []
         elif not (self.deficit.fault and self.watch.falling_since):
-            self.deficit.add(plant, day, sound, peers, both & compared[:, None], unlikeness, time)
+            shared = both & compared[:, None]
+            self.deficit.add(plant, day, sound, soiling, peers, shared, unlikeness, time)
         if day.acknowledged is not None:
             self.deficit.accept()
         total = peers.weights.sum()

@@ -1,7 +1,7 @@
 """How well the plant runs from day to day: its dirt, and the steps down that are not dirt."""
 
 import datetime as dt
-from math import log, prod
+from math import exp, log, prod
 
 import numpy as np
 from msgspec import Struct
@@ -15,7 +15,7 @@ NEW_LEVEL_DAYS = 7
 #: A step this soon after another is the rest of it, as when a fault begins at noon.
 SETTLING_DAYS = 4
 #: A fault has faded when most of it has been gone for longer than a repair takes to be sure.
-FADED_DAYS = 3
+FADED_DAYS, VISIBLE_SDS = 3, 3.0
 #: The share of a day's dirt that follows the dust sensor: pollen and birds pass it by.
 DUST_SHARE = 0.7
 #: A day's dust is compared with an average that forgets at this rate.
@@ -87,13 +87,16 @@ class Performance(Struct):
         clean = next(young, None) or tracker.fault_free_performance / left
         return clean * left, clean
 
-    def start_day(self, day: Day, noise: float, drift_sd: float) -> PlantTracker | None:
+    def start_day(
+        self, day: Day, noise: float, drift: float, drift_sd: float
+    ) -> PlantTracker | None:
         """Return the tracker with the day's dust, and the cleanings before most of its light."""
         if not self.state:
             return None
         tracker = PlantTracker.from_bytes(self.state)
         if self.unseen_days < FORGOTTEN_DAYS:
             tracker.advance(self._exposure(day), noise)
+            tracker.shift(exp(drift))
             tracker.allow_season(drift_sd)
             if self.unseen_days > 2 and not day.rain.known:
                 tracker.pass_unseen()
@@ -161,11 +164,15 @@ class Performance(Struct):
         self,
         shown: float,
         adaptation: float,
+        light_sd: float | None,
         tracker: PlantTracker,
         window: Window,
         smallest: float,
     ) -> None:
-        """Refine the open faults by a day's performance, and end those that have faded."""
+        """Refine the open faults by a day's performance, and end those that have faded.
+
+        `light_sd` is the error of a day by the plant's own light, if that showed it.
+        """
         level, later = tracker.clean_performance, 1.0
         shown /= tracker.left
         for fault in self.faults[::-1]:
@@ -184,10 +191,11 @@ class Performance(Struct):
         self.best_level = max(self.best_level, level)
         # A fault can also fade, as a tree's shade does.
         for fault in list(self.faults):
-            by_peers = fault.among_peers is not None
-            left = (
-                fault.factor * (fault.among_peers or 0) if by_peers else level / fault.level_before
-            )
+            left = level / fault.level_before
+            if fault.among_peers is not None:
+                # The light may overrule the peers where it would surely show the fault.
+                sees = light_sd is not None and 1 - fault.factor > VISIBLE_SDS * light_sd
+                left = max(fault.factor * fault.among_peers, left * sees)
             faded = 1 - left < max(smallest / 2, (1 - fault.factor) / 3)
             fault.faded_days = fault.faded_days + 1 if faded else 0
             if fault.faded_days >= FADED_DAYS:

@@ -133,7 +133,13 @@ def measure(
     is_lit = (light > LIT_WM2) | (share > np.where(np.isnan(light), LIT_SHARE, 10 * LIT_SHARE))
     known = np.isfinite(light) | np.isfinite(share)
     sky, is_day = daylight.lit_minutes(
-        plant, date, times[known], seconds[known], is_lit[known], before.sky
+        plant,
+        date,
+        times[known],
+        seconds[known],
+        is_lit[known],
+        share[known] > LIT_SHARE,
+        before.sky,
     )
 
     has_rain_events = any(

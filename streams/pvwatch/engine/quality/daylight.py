@@ -69,7 +69,7 @@ def daylight(plant: Plant, date: dt.date, sky: Sky, today: Mask = USUAL_DAYLIGHT
 
 
 def lit_minutes(
-    plant: Plant, date: dt.date, times: Array, seconds: Array, is_lit: Mask, sky: Sky
+    plant: Plant, date: dt.date, times: Array, seconds: Array, is_lit: Mask, runs: Mask, sky: Sky
 ) -> tuple[Sky, Mask]:
     """Return the sky with this day in it, and which of the day's minutes are daylight."""
     calendar = calendar_of(plant.timezone)
@@ -79,6 +79,11 @@ def lit_minutes(
     seen = np.bincount(slots, covered, SLOTS) > 0
     lit = np.bincount(slots, covered & np.append(is_lit, False)[reading], SLOTS) > 0
     clock_h = _clock_offset_h(lit, seen, sky)
+    if clock_h != sky.clock_h and runs.any():
+        # A sensor's offset can light up the night, so the power must have moved too.
+        running = np.bincount(slots, covered & np.append(runs, False)[reading], SLOTS) > 0
+        if abs(_shift_h(running, sky)) < abs(_shift_h(lit, sky)) / 2:
+            clock_h = sky.clock_h
     # In hourly readings, a dull dawn and a bright dusk look just like a jump of an hour.
     hourly = len(seconds) > 0 and seconds.min() > HOUR_S / 2
     after = sky.after(lit, sky.clock_h if hourly and abs(clock_h - sky.clock_h) == 1 else clock_h)
@@ -91,12 +96,17 @@ def _clock_offset_h(lit: Mask, seen: Mask, sky: Sky) -> float:
     usual = sky.usual()
     if usual is None or len(sky.lit) < 3 or not lit.any() or not usual.any():
         return sky.clock_h
-    shift_h = (_middle_h(lit) - _middle_h(usual) - sky.clock_h + 12) % 24 - 12
+    shift_h = _shift_h(lit, sky)
     longer_h = (int(lit.sum()) - int(usual.sum())) * 24 / SLOTS
     whole = seen[_moved(usual, sky.clock_h + shift_h)].mean() >= 0.85
     if not whole or abs(longer_h) > 1.5 or abs(shift_h) - abs(longer_h) / 2 < CLOCK_JUMP_H:
         return sky.clock_h
     return float((round(sky.clock_h + shift_h) + 12) % 24 - 12)
+
+
+def _shift_h(slots: Mask, sky: Sky) -> float:
+    """Return how much later than recent days' light these slots lie."""
+    return (_middle_h(slots) - _middle_h(_usual(sky.lit)) - sky.clock_h + 12) % 24 - 12
 
 
 def _middle_h(slots: Mask) -> float:

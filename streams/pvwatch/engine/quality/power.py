@@ -56,4 +56,5 @@ def tenfold_in_dim_light(share: Array, light: Array) -> Mask:
     # The power drops as the light grows, at dawn and at dusk. No late or failing sensor does that.
     at_dawn = tenfold[:-1] & (light[1:] > light[:-1]) & (share[1:] < share[:-1] / 1.5)
     at_dusk = tenfold[1:] & (light[:-1] > light[1:]) & (share[:-1] < share[1:] / 1.5)
-    return np.asarray(tenfold & at_dawn.any() & at_dusk.any())
+    first, last = np.flatnonzero(bright)[[0, -1]]
+    return np.asarray(tenfold & at_dawn[:first].any() & at_dusk[last:].any())

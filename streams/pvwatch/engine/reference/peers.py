@@ -72,8 +72,9 @@ class Peer:
     #: It took a new level yesterday, or was washed today.
     stepped: bool
     washed: bool
-    #: What brings its output to that of sound, clean modules, at the present capacity_kw.
+    #: What brings its output to that of sound modules, at the present capacity_kw.
     rating: float
+    dirt: float
 
 
 class PeerModel(Struct, frozen=True, array_like=True):
@@ -162,7 +163,8 @@ def compare(day: Day, peers: Sequence[Peer | None], model: PeerModel) -> Compari
     blur = (weights.sum() / (known @ model.sd**SHARPNESS)) if weights.any() else 1.0
     dimness = max(1 / max(sunny @ day.daylight_s / (day.daylight_s.sum() + 1), 0.1), 1)
     sd = model.sd * dimness**DIMNESS_POWER
-    expected = _consensus(predictions, weights, sd, model.unlikeness, day.seconds)
+    faulty = np.array([bool(peer and peer.faulty) for peer in peers])
+    expected = _consensus(predictions, weights, sd, model.unlikeness, faulty, day.seconds)
     start = float(day.times[0])
     table = np.array([day.times - start, day.seconds, expected, column_median(outputs)], np.float32)
     doubtful = bool(weights @ moving >= weights.sum() / 2)
@@ -185,7 +187,7 @@ def column_median(table: Array) -> Array:
 
 
 def _consensus(
-    predictions: Array, weights: Array, sd: Array, unlikeness: Array, seconds: Array
+    predictions: Array, weights: Array, sd: Array, unlikeness: Array, faulty: Mask, seconds: Array
 ) -> Array:
     """Return the weighted mean of the peers that agree. Those left out lose their weight."""
     chosen = weights > 0
@@ -194,9 +196,15 @@ def _consensus(
     middle = column_mean(predictions, weights[:, None])
     both = np.isfinite(predictions + middle)
     totals = np.where(both, predictions, 0) @ seconds / (np.where(both, middle, 0) @ seconds + 1e-9)
-    # Faults only take away, so the better peers are right even when they are few.
-    # But a change of weather can put one that faces another way far out.
-    best = np.sort((totals * (1 - SHORTFALL_SDS * sd - 2 * unlikeness))[chosen])[-2:]
+    # A change of weather can put a peer that faces another way far out.
+    slack = SHORTFALL_SDS * sd + 2 * unlikeness
+    # Faults only take away, so the better peers are right even when they are few: all but those
+    # with a fault, which may have been repaired.
+    if (sound := chosen & ~faulty).any():
+        chosen = sound
+        most = median(totals * (1 + np.maximum(slack, LEAST_SHORTFALL / 2)), weights * sound)
+        weights *= ~faulty | (totals <= most)
+    best = np.sort((totals * (1 - slack))[chosen])[-2:]
     surely = max(best[0], best[-1] * (1 - LEAST_SHORTFALL / 2))
     weights *= totals >= surely * (1 - np.maximum(LEAST_SHORTFALL, SHORTFALL_SDS * sd))
     weights /= 1 + ((totals - median(totals, weights)) / (APART_SDS * sd)) ** 2
