@@ -4,6 +4,8 @@ The same rise comes again next year. And the sun retraces its path after each so
 comes at the date that mirrors it.
 """
 
+from math import hypot
+
 import numpy as np
 from msgspec import Struct, field
 
@@ -14,8 +16,9 @@ MIRROR_DAY = 2 * 172
 REACH_DAYS = 30
 #: A faster change than this, as a share a day, is no season's.
 FASTEST = 0.006
-#: The share of a remembered rise that is expected again, and the share by which it may differ.
-REPEATED, UNCERTAIN = 0.8, 0.5
+#: The shares of a remembered rise that are expected again, and as a fall: a rise that then fails
+#: to come would pass for dirt. The third is the share by which either may differ.
+RISE_SHARE, FALL_SHARE, UNCERTAIN = 0.5, 0.9, 0.6
 #: A young model still moves towards the plant, which is no season.
 YOUTH_DAYS = 21
 #: The shade map errs with the season: by this share a day of what it takes beyond the second.
@@ -44,7 +47,7 @@ class Seasons(Struct, array_like=True):
         rise = self._rise(day_of_year + 1, REACH_DAYS)
         fall = self._rise(MIRROR_DAY - day_of_year - REACH_DAYS, 2 * REACH_DAYS + 1)
         by_shade = SHADE_DRIFT * max(self.shade - STEADY_SHADE, 0)
-        return REPEATED * (rise - fall), float(np.hypot(UNCERTAIN * max(rise, fall), by_shade))
+        return RISE_SHARE * rise - FALL_SHARE * fall, hypot(UNCERTAIN * max(rise, fall), by_shade)
 
     def _rise(self, first: int, days: int) -> float:
         changes = self.changes.take(range(first, first + days), mode="wrap").astype(float)

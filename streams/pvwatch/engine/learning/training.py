@@ -37,6 +37,8 @@ from pvwatch_models.errors import FitError
 
 #: A day trains when this share of its light fell while the plant ran freely.
 FREE_SHARE = 0.5
+#: Curtailed days lack the bright hours, so they train once in so many days, to displace few others.
+HELD_DAYS = 7
 #: A first NLME fit takes ten times as long as a refit, so a failed one is tried this seldom.
 NLME_RETRY_DAYS = 3
 
@@ -149,6 +151,10 @@ class Training:
         if not (whole and free and shows_enough(day, rows) and day.kwh(day.power_w, rows) > 0):
             return False
         if lesson.seen is None and not lesson.healthy:
+            return False
+        known_days = lesson.window.trusted(source)
+        choosy = self.causes.curtailment.any() and len(known_days) >= 2 * FIRST_FIT_DAYS
+        if choosy and (day.date - known_days[-1].date).days < HELD_DAYS:
             return False
         columns = irradiance if raw is None else raw, weather.irradiance_change_wm2
         packed = pack(

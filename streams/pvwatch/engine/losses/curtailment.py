@@ -20,11 +20,11 @@ FLAT_S, TROUGH_S = HOUR_S, 2 * HOUR_S
 CLIPPING_SHARE = 0.96
 #: The least depth of a trough, and in scatters of a reading.
 TROUGH_DEPTH, TROUGH_SDS = 0.12, 2.0
-#: A fault takes a share, so power follows the light by an exponent near 1. A limit does not.
+#: A fault takes a share, so power follows the light by an exponent and a correlation near 1.
 MOST_EXPONENT = 0.5
 #: A reference that scatters more than this may have missed a cloud, so the trough must be one that
 #: no cloud makes: it bends by less than the second share from one reading to the next.
-BLURRED_READING_SD, SMOOTH_BEND = 0.2, 0.04
+BLURRED_READING_SD, SMOOTH_BEND = 0.2, 0.08
 
 
 def limit_w(plant: Plant, day: Day) -> Array:
@@ -54,7 +54,7 @@ def find_curtailment(
     power, due, seconds = day.power_w[lit], found.standing_w[lit], day.seconds[lit]
     bright = due >= JUDGED_SHARE * models.capacity_w
     share, sd = power / due, found.uncertainty.reading_sd
-    if day.resolution_kwh or not (bright & (share < 0.97)).any():
+    if day.resolution_kwh or not (bright & (share * models.fault_factor < 0.97)).any():
         return curtailed
     modelled = bool(found.trusted[lit].any())
     if plant.follows_load:
@@ -67,9 +67,17 @@ def find_curtailment(
         found_here = _flat(
             power, due, seconds, bright & (power > 0) & (power < CLIPPING_SHARE * top_w), sd
         )
+    if modelled:
+        due = due * _level_in_weak_light(power, due, 1 / models.fault_factor)
     found_here |= _trough(power, due, seconds, bright, sd, modelled, habitual)
     curtailed[lit] = found_here
     return curtailed
+
+
+def _level_in_weak_light(power: Array, due: Array, most: float) -> float:
+    """Return how far dawn and dusk lie over the expectation, which a limit may have drawn down."""
+    weak = (due > 0.1 * due.max()) & (due < 0.5 * due.max())
+    return min(max(median(power[weak] / due[weak]), 1), most) if weak.sum() >= 3 else 1.0
 
 
 def _flat(power: Array, due: Array, seconds: Array, bright: Mask, sd: float) -> Mask:
@@ -105,7 +113,7 @@ def _trough(
     habitual: bool,
 ) -> Mask:
     nowhere, share = np.zeros_like(bright), power / due
-    depth = min(max(TROUGH_DEPTH, TROUGH_SDS * sd), 0.3) if modelled else 0.3
+    depth = min(max(TROUGH_DEPTH, TROUGH_SDS * sd), 0.2 if habitual else 0.3) if modelled else 0.3
     if bright.sum() < 5:
         return nowhere
     # Without a model, the plant's own best hours show what it can do.
@@ -126,7 +134,8 @@ def _trough(
     light, made = np.log(due[low]), np.log(power[low])
     exponent = (light - light.mean()) @ (made - made.mean()) / (len(light) * light.var() + 1e-9)
     at_noon = due[low].mean() > due[bright].mean()
-    ignores_light = light.std() >= 0.06 and exponent < MOST_EXPONENT
+    unrelated = exponent * light.std() < MOST_EXPONENT * made.std()
+    ignores_light = light.std() >= 0.06 and (exponent < MOST_EXPONENT or unrelated)
     # A steady share of the expectation is a fault's, whatever a few readings at its edges say.
     steady_share = _scatter(made - light) < min(0.5 * _scatter(made), 2 * sd)
     smooth = len(made) > 4 and median(np.abs(np.diff(made, 2))) < SMOOTH_BEND

@@ -16,8 +16,8 @@ LEAST_SNOWFALL_CM = 0.5
 #: Snow leaves less than the first share of the output when nothing else speaks for it, and has
 #: slid off at the second.
 COVERED_SHARE, CLEAR_SHARE = 0.35, 0.8
-#: How long the cover must last: longer than frost or a morning's shade, unless snow was reported.
-COVERED_S, REPORTED_COVERED_S = 3 * HOUR_S, 1.5 * HOUR_S
+#: How long the cover must last: longer than dew or a light frost.
+COVERED_S = 1.5 * HOUR_S
 #: A day with less than this share of the clear sky's light may have brought snow.
 DULL_SHARE = 0.6
 #: With no thermometer, winter is when the noon sun stays this low.
@@ -42,7 +42,8 @@ def find_snow(
     lit = judged & (found.standing_w >= LIT_SHARE * models.capacity_w)
     thaw_days = before.thaw_days + 1 if _may_thaw(day) else 0
     clear_kwh = day.kwh(models.output.at(day.hour) * models.capacity_w, lit)
-    dull = day.kwh(found.standing_w, lit) < DULL_SHARE * clear_kwh or bool(day.rain_mm)
+    dark = judged.any() and not lit.any()
+    dull = bool(dark or day.kwh(found.standing_w, lit) < DULL_SHARE * clear_kwh or day.rain_mm)
     after = SnowWeather(before.covered and not lit.any(), thaw_days, day.snowfall_cm, dull)
     if not lit.any():
         return nowhere, nowhere, after
@@ -60,7 +61,7 @@ def find_snow(
     made, due = (np.cumsum((each * day.seconds)[lit]) for each in (day.power_w, found.standing_w))
     deep = clear if reported and found.trusted.any() else COVERED_SHARE
     elapsed_s = np.cumsum(day.seconds[lit])
-    least_s = 0 if lying else REPORTED_COVERED_S if reported else COVERED_S
+    least_s = 0 if lying else COVERED_S
     proven = covered & (made < deep * due) & (elapsed_s >= least_s)
     # Some light gets through snow. With none at all and no sign of a snowfall, it is an outage.
     dead = day.power_w[lit][covered].max(initial=0) <= STOPPED_SHARE * models.capacity_w

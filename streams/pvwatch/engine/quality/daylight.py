@@ -79,10 +79,10 @@ def lit_minutes(
     seen = np.bincount(slots, covered, SLOTS) > 0
     lit = np.bincount(slots, covered & np.append(is_lit, False)[reading], SLOTS) > 0
     clock_h = _clock_offset_h(lit, seen, sky)
-    if clock_h != sky.clock_h and runs.any():
+    if clock_h != sky.clock_h:
         # A sensor's offset can light up the night, so the power must have moved too.
         running = np.bincount(slots, covered & np.append(runs, False)[reading], SLOTS) > 0
-        if abs(_shift_h(running, sky)) < abs(_shift_h(lit, sky)) / 2:
+        if not running.any() or abs(_shift_h(running, sky)) < abs(_shift_h(lit, sky)) / 2:
             clock_h = sky.clock_h
     # In hourly readings, a dull dawn and a bright dusk look just like a jump of an hour.
     hourly = len(seconds) > 0 and seconds.min() > HOUR_S / 2
