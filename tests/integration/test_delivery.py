@@ -190,6 +190,7 @@ def test_a_changed_fleet_file_takes_effect_and_an_invalid_one_does_not(rig, read
     wait_for(lambda: "capacity_kw" in worker.log(), "the refusal")
     assert deliver(rig, readings("added", 16)) == tidy
     fleet.write_text(FLEET)
+    wait_for(lambda: worker.log().count("Loaded the changed fleet") == 2, "the first fleet again")
 
 
 def test_status_health_and_metrics_reflect_progress(rig, tidy):

@@ -63,14 +63,25 @@ def with_new_faults(
 ) -> list[Result]:
     """Book each fault that the last close confirmed on the days since it began."""
     new = [f for f in today.condition.faults if all(f.since != old.since for old in before)]
-    amended = []
+    new, amended = [_as_told(fault, today) for fault in new], []
     for closed in history.days[:-1]:
         known = closed.condition.faults
         begun = [f for f in new if f.since <= closed.date and not _replaces(f, known)]
         if begun and closed.start.episodes is not None:
             closed.condition = replace(closed.condition, faults=(*known, *begun))
             amended.append(closed.date)
-    return judge_again(plant, today, history, amended[0], with_progress=False) if amended else []
+    if not amended:
+        return []
+    results = judge_again(plant, today, history, amended[0], with_progress=False)
+    return results + published(plant, today, amended[0])
+
+
+def _as_told(fault: LastingFault, today: Today) -> LastingFault:
+    """Give a fault the alarm that already stands for it, whichever day is then the first."""
+    for episode in today.start.episodes.items if today.start.episodes else ():
+        if episode.fault == fault.key:
+            return replace(fault, alarm=(episode.kind, episode.opened))
+    return fault
 
 
 def judge_again(

@@ -156,6 +156,6 @@ def _episode_for(plant: Plant, episodes: Episodes, fault: LastingFault, keys: se
         if free and (each.closed is None or since - each.closed < within_s):
             each.closed, each.fault, each.since = None, fault.key, min(each.since, since)
             return each
-    episode = episodes.start("fault", fault.kind, fault.confirmed, since)
+    episode = episodes.start("fault", *(fault.alarm or (fault.kind, fault.confirmed)), since)
     episode.fault = fault.key
     return episode

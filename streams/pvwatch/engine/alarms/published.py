@@ -44,7 +44,7 @@ class Published(Struct, array_like=True):
                 news.append(episode.alarm(plant))
             self.sent.append((copy(episode), last))
         for said, date in before.values():
-            if date <= last and said.opened > start:
+            if date <= last and (said.opened > start or said.closed is None):
                 news.insert(0, Withdrawn(said.alarm(plant)))
             elif date > last or (said.closed or end) > end - REMEMBERED_S:
                 self.sent.append((said, date))

@@ -35,6 +35,8 @@ _VALUES = slice(2, 2 + len(MEASUREMENTS))
 KEPT_INTERVAL_S = 600
 #: These are amounts in an interval, and add up where the others are averaged.
 _AMOUNTS = ("rain_mm", "snowfall_cm")
+#: A mean of these keeps 12 bits, or 0.02%, which halves its stored size.
+_ROUGH = tuple(name for name in MEASUREMENTS if name.endswith(("_c", "_ms", "_ugm3", "_v", "_a")))
 
 
 def origin_of(reading: Reading) -> int:
@@ -102,6 +104,8 @@ def averaged(rows: Rows, seconds: Array, step_s: float, rain_is_total: bool) -> 
             joined[name] = np.where(total > 0, np.add.reduceat(values, first), nan)
         else:
             joined[name] = np.add.reduceat(values * weight, first) / np.where(total, total, nan)
+    for name in _ROUGH:
+        joined[name] = ((joined[name].view("<u4") + 0x800) & 0xFFFFF000).view("<f4")
     alone = np.diff(first, append=len(rows)) == 1
     joined["span_s"] = np.where(alone, joined["span_s"], np.add.reduceat(seconds, first))
     return np.asarray(joined)

@@ -14,7 +14,7 @@ from pvwatch.engine.intake.runs import Array, Mask, median
 from pvwatch.engine.learning.orientation import OrientationFit, textbook_suns
 from pvwatch.engine.losses.causes import Causes
 from pvwatch.engine.quality.day import Day
-from pvwatch.engine.reference.light import Light, Optics, Transposition
+from pvwatch.engine.reference.light import WEATHER_MODEL, Light, Optics, Transposition
 from pvwatch.telemetry.plant import Plant
 from pvwatch_models.geometry import shade, timing
 from pvwatch_models.geometry.sun import Location, almanac
@@ -75,7 +75,8 @@ class GeometryFit(Struct):
             if not any(way.orientations for way in sources.values()):
                 self.clear_sky.learn_from_clear_sky(day, light.sun, models.output, share, rows)
             low = causes.underperformance & (light.sun.elevation_deg < SHADE_ELEVATION_DEG)
-            if models.blend and light.source:
+            # A weather model's false sunshine would pass for shade.
+            if models.blend and light.source not in (None, WEATHER_MODEL):
                 self._learn_shade(day, light, share, (rows | low) & light.of_source, sd)
         envelope = optics.envelope.with_day(day, light.plane_wm2 / 1000)
         loss = shade.shade_map(self.shade_sums, sd)

@@ -207,6 +207,7 @@ class Performance(Struct):
         """Take the day's performance as normal."""
         expected = tracker.fault_free_performance
         tracker.rebase()
+        tracker.shift(performance / tracker.performance)
         tracker.observe(performance, sd)
         window.take_level(date, tracker.performance / expected, date)
         self.best_level = max(self.best_level, tracker.clean_performance)

@@ -19,7 +19,7 @@ from pvwatch.engine.expectation.models import DayModels
 from pvwatch.engine.intake.runs import Array, Mask
 from pvwatch.engine.losses.causes import Causes
 from pvwatch.engine.quality.day import Day
-from pvwatch.engine.results import Losses
+from pvwatch.engine.results import AlarmKind, Losses
 from pvwatch.telemetry.plant import Plant
 from pvwatch_models.soiling import Dirt
 
@@ -39,6 +39,8 @@ class LastingFault(Struct, frozen=True, array_like=True):
     evidence: str
     #: The models of its days had learnt it as the plant's level.
     learnt: bool = False
+    #: The kind and time of the alarm that told of it first.
+    alarm: tuple[AlarmKind, float] | None = None
 
     @property
     def key(self) -> str:
