@@ -37,10 +37,9 @@ _LIMITS = Limits(
     tolerance=0.01,
 )
 # One new day in 21 moves the peak a little, and Newton's method leaves a small part of what its
-# last round gained, which tomorrow's refit takes up. So a refit takes one round, and goes on only
-# after a gain in deviance that shows the plant to have changed.
-_REFIT_TOLERANCE = 150.0
-_REFIT_ROUNDS = 3
+# last round gained, which tomorrow's refit takes up. So a refit takes one step on the effects. Only
+# a gain in deviance that shows the plant to have changed brings whole rounds, variance included.
+_SURPRISE, _REFIT_TOLERANCE, _REFIT_ROUNDS = 20.0, 150.0, 2
 #: The likelihood cares most for the dawn, and a prediction for the day's total. So a refit takes
 #: the largest of these shares of its step that leaves the totals' miss within this factor.
 _SHARES, _WORSE = (1.0, 0.4, 0.1), 1.08
@@ -204,7 +203,7 @@ def _from_curve(
     miss = _miss(model, fixed)
     if not miss < _STRANGE_MISS:
         raise FitError("the start is not a curve of these days")
-    quick = replace(limits, tolerance=_REFIT_TOLERANCE, rounds=_REFIT_ROUNDS)
+    quick = replace(limits, tolerance=_REFIT_TOLERANCE, rounds=_REFIT_ROUNDS, surprise=_SURPRISE)
     estimate = follow(model, fixed, variance, quick)
     moved = (fixed + share * (estimate.point.fixed - fixed) for share in _SHARES)
     allowed = _WORSE * miss + limits.noise_floor

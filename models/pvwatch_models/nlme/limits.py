@@ -29,5 +29,7 @@ class Limits:
     tolerance: float = 1e-3
     #: The round after which the estimate is taken as it stands. None pursues it until it settles.
     rounds: int | None = None
+    #: The fall in deviance under which a refit moves the effects alone, and keeps the variance.
+    surprise: float = 0.0
     #: The deviance at another peak. A fit that has no hope of beating it is not pursued.
     rival: float = math.inf

@@ -116,7 +116,12 @@ def follow(curve: LogLogistic, fixed: Floats, variance: Variance, limits: Limits
     """Iterate from the estimates of much the same days, which lack only each day's own effects."""
     with _determined():
         profile = Profile(Point(curve, fixed).linearise(limits, _TYPICAL_NOISE**2), variance)
-        return _iterate(Point(curve, fixed, profile.effects_alone), profile, limits)
+        point = Point(curve, fixed, profile.effects_alone)
+        profile = Profile(point.linearise(limits, profile.squares / curve.panel.rows), variance)
+        target, gain = _improve_effects(point, profile)
+        if gain < limits.surprise:
+            return Estimate(target, profile, 1)
+        return _iterate(target, profile, limits)
 
 
 @contextmanager

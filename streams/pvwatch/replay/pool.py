@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -82,7 +83,7 @@ def load_blas_with_one_thread() -> None:
 def start_jobs(count: int) -> Iterator[list[Job]]:
     """Yield `count` jobs. Enter it before opening a database, which must not be forked."""
     if count == 1:
-        with threadpool_limits(1):
+        with threadpool_limits(1), _collecting_seldom():
             yield [InProcess()]
         return
     # A fork spares each process half a second of imports, but would copy other threads' locks.
@@ -110,13 +111,24 @@ def _serve(pipe: Connection) -> None:
     job = InProcess()
     threadpool_limits(1)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
-    with suppress(EOFError, ConnectionError):
+    with suppress(EOFError, ConnectionError), _collecting_seldom():
         while True:
             job.start(pipe.recv())
             try:
                 pipe.send(job.wait())
             except PvwatchError as error:
                 pipe.send(error)
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A day's close makes thousands of short-lived objects, and next to no cycles."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 @contextmanager

@@ -72,7 +72,7 @@ class GeometryFit(Struct):
         for name in (each for each in light.aligned if each != doubted):
             sources[name] = self._learn_source(plant, day, name, optics, light, share, rows)
         if light.sun is not None:
-            if not any(way.orientations for way in sources.values()):
+            if self.clear_sky.is_due(day) and not any(way.orientations for way in sources.values()):
                 self.clear_sky.learn_from_clear_sky(day, light.sun, models.output, share, rows)
             low = causes.underperformance & (light.sun.elevation_deg < SHADE_ELEVATION_DEG)
             # A weather model's false sunshine would pass for shade.
@@ -105,7 +105,7 @@ class GeometryFit(Struct):
         if fit.offset_days >= FIRST_OFFSET_DAYS:
             way = replace(way, offset_s=timing.best_offset_s(fit.offset_misfit))
         may_be_in_plane = name == "irradiance_wm2"
-        if light.sun is not None:
+        if light.sun is not None and fit.orientation.is_due(day):
             fit.orientation.learn(day, light.sun, light.aligned[name], share, rows, may_be_in_plane)
             orientations, weights = fit.orientation.choose(plant, may_be_in_plane, way)
             way = replace(way, orientations=orientations, weights=weights)

@@ -19,6 +19,8 @@ from pvwatch_models.geometry.sun import Sun
 
 #: Scores follow this many days, and weigh against the fleet file as the second figure at most.
 MEMORY_DAYS, MOST_EVIDENCE_DAYS = 300, 25
+#: After the first figure of days, one day in the second figure is enough.
+SETTLED_DAYS, SETTLED_PACE_DAYS = 180, 3
 #: A sensor is taken to be level when an orientation cuts the log error by the first figure, and
 #: stays so down to the second.
 LEVEL_EVIDENCE = (0.15, 0.03)
@@ -50,6 +52,9 @@ class OrientationFit(Struct, array_like=True):
     level: np.ndarray = field(default_factory=_zeros)
     yearly_level: np.ndarray = field(default_factory=_zeros)
     days: int = 0
+
+    def is_due(self, day: Day) -> bool:
+        return self.days < SETTLED_DAYS or day.date.toordinal() % SETTLED_PACE_DAYS == 0
 
     def learn(
         self, day: Day, sun: Sun, light: Array, share: Array, rows: Mask, may_be_in_plane: bool
