@@ -168,3 +168,25 @@ def test_one_watt_and_no_light_for_a_day_gives_a_result():
     odd = changed([r for r in records if r.plant == "a"], 10, 11, power_w=1.0, irradiance_wm2=None)
     records = odd + [r for r in records if r.plant != "a"]
     assert found(Run(STREET).feed(sorted(records, key=lambda r: r.time)).end()) == [("a", "outage")]
+
+
+def test_a_peer_with_an_old_fault_still_shows_a_new_one_of_its_only_neighbour():
+    pair = {name: STREET[name] for name in "ab"}
+    records = readings(30, pair["a"], during(10, 99, 0.8), 0)
+    records += readings(30, pair["b"], during(26, 99, 0.5), 1)
+    records = changed(sorted(records, key=lambda r: r.time), 0, 30, irradiance_wm2=None)
+    result = Run(pair, live=False).feed(records).end()
+    assert [(a.plant, a.opened.date()) for a in result.alarms()] == [
+        ("a", at(12).date()),
+        ("b", at(26).date()),
+    ]
+
+
+def test_zeros_at_night_do_not_hide_a_silence_by_day():
+    records = [r for plant in STREET.values() for r in readings(9, plant)]
+    gone = lambda r: r.plant == "a" and r.power_w and at(2) < r.time < at(7)  # noqa: E731
+    result = Run(STREET, live=False).feed(
+        sorted((r for r in records if not gone(r)), key=lambda r: r.time)
+    )
+    (alarm,) = result.end().alarms()
+    assert (alarm.kind, alarm.opened, alarm.closed) == ("silent", at(3, 2), at(7, 7))

@@ -7,7 +7,7 @@ from pytest import approx
 
 from benchmarks.accuracy import network_r_squared
 from pvwatch_models.errors import FitError
-from pvwatch_models.expected import Weather, fit_network, fit_physical
+from pvwatch_models.expected import Weather, fit_network, fit_physical, network
 from pvwatch_models.expected.baseline import baseline_errors_pct
 
 
@@ -71,3 +71,16 @@ def test_the_baseline_skips_the_first_weeks_dim_days_and_faults():
     errors = baseline_errors_pct(irradiance, power)
     assert np.flatnonzero(np.isfinite(errors)).tolist() == [21, 22, 24, 26, 27, 28, 29]
     assert errors[21] == approx(2)
+
+
+@pytest.mark.filterwarnings("ignore:.*lbfgs failed to converge")
+def test_the_network_is_the_one_that_scikit_learn_trains():
+    from sklearn.neural_network import MLPRegressor
+
+    features = np.random.default_rng(0).normal(size=(100, 2))
+    target = features @ (1, -0.2) + 0.1 * features[:, 0] ** 2
+    weights, bias = network._trained(features, target)
+    options = {"alpha": network.L2_PENALTY, "max_iter": network.ITERATIONS, "random_state": 0}
+    theirs = MLPRegressor(hidden_layer_sizes=(10,), activation="tanh", solver="lbfgs", **options)
+    ours = network._hidden(features, weights) @ weights[-1] + bias
+    assert ours == approx(theirs.fit(features, target).predict(features), abs=0.02)
