@@ -141,7 +141,7 @@ def test_no_power_and_no_light_for_days_is_an_outage():
 
 def test_power_that_stops_coming_while_the_weather_goes_on_is_silent():
     (alarm,) = play(changed(readings(8), 3, 6, power_w=None)).alarms()
-    assert (alarm.kind, alarm.opened, alarm.closed) == ("silent", at(4, 2), at(6, 0.5))
+    assert (alarm.kind, alarm.opened, alarm.closed) == ("silent", at(4, 2), at(6, 6.5))
 
 
 def test_a_refit_that_raises_anything_costs_no_reading(monkeypatch):

@@ -39,7 +39,7 @@ FIRST_LEVEL_SD = 0.06
 #: Snow that slides off cleans like this much rain.
 SLIDING_SNOW_MM = 10.0
 #: A smaller step than this many of a fine day's errors is within what the weather does.
-STEP_SDS = 3.0
+STEP_SDS = 2.5
 #: A reference that errs by more than a sound in-plane sensor does also errs with the season: by
 #: this share of the excess a day. So do peers, by this share of how unlike the plant they are.
 SOUND_SENSOR_SD, NOISE_DRIFT, UNLIKENESS_DRIFT = 0.008, 0.018, 0.03

@@ -24,7 +24,7 @@ DUST_FORGETTING = 0.02
 #: forgotten, and so is the level.
 UNSEEN_DAYS, FORGOTTEN_DAYS = 10, 45
 #: A fall that undoes an unexplained rise of so many days before is no fault.
-RISE_MEMORY_DAYS = 120
+RISE_MEMORY_DAYS = 30
 
 
 class StepFault(Struct):

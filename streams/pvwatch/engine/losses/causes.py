@@ -9,7 +9,12 @@ from msgspec import Struct, field
 from pvwatch.engine.expectation.expected import JUDGED_SHARE, PRODUCTIVE_WM2, Expectation
 from pvwatch.engine.expectation.models import DayModels
 from pvwatch.engine.intake.runs import Mask, runs_of
-from pvwatch.engine.losses.curtailment import find_curtailment, held_by_limit
+from pvwatch.engine.losses.curtailment import (
+    find_curtailment,
+    held_as_before,
+    held_by_limit,
+    held_top_w,
+)
 from pvwatch.engine.losses.outage import find_outages
 from pvwatch.engine.losses.snow import SnowWeather, find_snow
 from pvwatch.engine.losses.underperformance import find_underperformance
@@ -33,6 +38,8 @@ class Ongoing(Struct, frozen=True, array_like=True):
     snow: SnowWeather = field(default_factory=SnowWeather)
     #: The last two days with curtailment.
     curtailed: tuple[dt.date, ...] = ()
+    #: The day's highest power, if a limit held it there.
+    held_w: float | None = None
 
 
 @dataclass
@@ -71,6 +78,7 @@ def find_causes(
     if believed or found.reference == "peers":
         free = watched & ~outage if plant.follows_load else running
         curtailment = limited | find_curtailment(plant, day, models, found, free, habitual)
+        curtailment |= free & held_as_before(day, found, before.held_w)
     running &= ~curtailment
 
     judged = running & found.trusted & (found.standing_w >= JUDGED_SHARE * capacity_w)
@@ -89,6 +97,7 @@ def find_causes(
         underperformance=bool(low[judged][-1]) if judged.any() else before.underperformance,
         snow=snow_after,
         curtailed=(*before.curtailed, day.date)[-2:] if curtailment.any() else before.curtailed,
+        held_w=held_top_w(day, curtailment & ~limited),
     )
     usable = running if all_day else running & ~low
     sure = sure | sure_outage | sure_low

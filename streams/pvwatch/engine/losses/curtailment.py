@@ -42,6 +42,19 @@ def held_by_limit(plant: Plant, day: Day, found: Expectation) -> Mask:
     return np.asarray(held & (found.standing_w > np.fmax(day.power_w, slack_w)))
 
 
+def held_top_w(day: Day, curtailed: Mask) -> float | None:
+    """Return the day's highest power, if it lies in the curtailed intervals."""
+    top_w = float(day.power_w[curtailed].max(initial=0))
+    return top_w if top_w and not (day.power_w > (1 + FLAT_SHARE) * top_w).any() else None
+
+
+def held_as_before(day: Day, found: Expectation, level_w: float | None) -> Mask:
+    """Return where yesterday's flat limit held again, which broken cloud lets show only briefly."""
+    if level_w is None or abs(np.nanmax(day.power_w, initial=0) / level_w - 1) > FLAT_SHARE / 2:
+        return np.zeros(len(day.times), bool)
+    return np.asarray(found.trusted & (found.standing_w > level_w))
+
+
 def find_curtailment(
     plant: Plant, day: Day, models: DayModels, found: Expectation, judged: Mask, habitual: bool
 ) -> Mask:
