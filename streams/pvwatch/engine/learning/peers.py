@@ -1,6 +1,6 @@
 """Learns a plant's ratio to each of its peers, and holds it while the plant may have stepped."""
 
-from math import exp
+from math import exp, hypot, log
 
 import numpy as np
 from msgspec import Struct, field
@@ -28,7 +28,10 @@ LEVEL_RATE, SHAPE_RATE, SD_RATE = 0.3, 0.1, 0.08
 SHAPE_PRIOR = (0.02, 0.06)
 #: A pair is compared on a day when both ran through this share of its daylight.
 COMPARED_SHARE = 0.3
+#: A day's ends hold this share of its energy each.
 END_SHARE = 0.12
+#: The season slides one orientation past another. A step must stand out from so many days of that.
+TREND_DAYS = 20
 LEAST_SD = 0.002
 
 
@@ -57,6 +60,8 @@ class PeerFit(Struct):
     watch: StepWatch = field(default_factory=StepWatch)
     deficit: Deficit = field(default_factory=Deficit)
     drift: SensorDrift = field(default_factory=SensorDrift)
+    #: The log change a day of its level among them.
+    trend: float = 0.0
 
     def regroup(self, model: PeerModel, ids: tuple[str, ...]) -> PeerModel:
         """Return the model for a new set of peers, with what was learnt of those that stay."""
@@ -105,7 +110,7 @@ class PeerFit(Struct):
         if accepted or day.washed or (peers.estimate.doubtful and not repaired):
             self.watch.clear()
         elif error is not None:
-            smallest = plant.sustained_loss_pct / 100
+            smallest = hypot(plant.sustained_loss_pct / 100, TREND_DAYS * min(self.trend, 0))
             step = self.watch.add(day.date, error, day_sd, difficulty, smallest, may_fall=precise)
         if self.watch.suspect:
             self._add_evidence(day, models, found, rows, difficulty if by_light else None)
@@ -121,6 +126,7 @@ class PeerFit(Struct):
             anew = peers.stale | accepted | day.washed
             steady = compared & (anew | ~peers.moving)
             model, adaptation = self._fit(day, share, peers, both, steady, model, difficulty, anew)
+            self.trend += (log(adaptation) - self.trend) / TREND_DAYS * (not anew.any())
 
         unlikeness = model.unlikeness
         sound = day.power_w / (1000 * plant.capacity_kw) / models.fault_factor
@@ -203,13 +209,16 @@ class PeerFit(Struct):
         level, days = model.level * np.exp(moved), model.days + compared
         shape = np.clip(shape, 0.02, 20).astype(np.float16)
         sd, stale = np.maximum(sd, LEAST_SD), model.stale & ~compared
-        unlikeness = self._unlikeness(shape[:, 0])
+        unlikeness = self._unlikeness(shape)
         return PeerModel(model.ids, level, shape, sd, days, unlikeness, stale), adaptation
 
-    def _unlikeness(self, in_sun: Array) -> Array:
-        weight, shape = self.sums[:, 0] + 1e-9, np.log(in_sun.astype(float))
-        mean = (weight * shape).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
-        return np.asarray((weight * np.abs(shape - mean)).sum(axis=1) / weight.sum(axis=1))
+    def _unlikeness(self, shape: Array) -> Array:
+        """Return how much each pair's ratio moves through a sunny day, or from sun to cloud."""
+        weight, ratio = self.sums[:, [0, 2]] + 1e-9, np.log(shape.astype(float))
+        weight /= weight.sum(axis=2, keepdims=True)
+        in_sun, in_cloud = (weight * ratio).sum(axis=2).T
+        by_hour = (weight[:, 0] * np.abs(ratio[:, 0] - in_sun[:, None])).sum(axis=1)
+        return np.asarray(np.maximum(by_hour, np.abs(in_sun - in_cloud) / 2))
 
 
 def _ends(found: Expectation, rows: Mask) -> Mask:

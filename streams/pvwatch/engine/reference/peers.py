@@ -20,7 +20,7 @@ from pvwatch.engine.reference.envelope import SLOTS, slot_of
 from pvwatch.telemetry.plant import Plant
 
 #: A plant is compared with this many at most, so that a site's cost grows in line with its size.
-MOST_PEERS = 12
+MOST_PEERS = 24
 #: A pair predicts once it has shared this many days.
 FIRST_DAYS = 5
 #: A peer is left out when it lies this share, and this many of its errors, under the better ones.
@@ -87,7 +87,7 @@ class PeerModel(Struct, frozen=True, array_like=True):
     #: The standard deviation of a day's prediction by that peer alone.
     sd: np.ndarray
     days: np.ndarray
-    #: How much the ratio moves through a sunny day, as a share.
+    #: How much the ratio moves through a sunny day or from sun to cloud, as a share.
     unlikeness: np.ndarray
     #: The peer has stepped, and the ratio has yet to be measured anew.
     stale: np.ndarray
