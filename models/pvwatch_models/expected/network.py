@@ -55,7 +55,22 @@ class Network:
 def fit_network(weather: Weather, power: ArrayLike) -> Network:
     """Train on hourly means of fault-free hours, with whichever inputs are present.
 
-    Raises FitError when there are too few hours.
+    Parameters
+    ----------
+    weather : Weather
+        Each hour's mean weather.
+    power : array_like
+        Each hour's mean power, in any unit.
+
+    Returns
+    -------
+    object
+        A model whose `power(weather, scale=1.0)` gives the expected power, in the unit of `power`.
+
+    Raises
+    ------
+    FitError
+        If there are under 30 hours with light, or the power never varies.
     """
     weather, observed = complete_rows(weather, power)
     if len(observed) < MIN_HOURS or not observed.std() > 0:

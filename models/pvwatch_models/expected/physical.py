@@ -126,9 +126,29 @@ def fit_physical(
 ) -> Physical:
     """Fit the model to fault-free readings, by robust, penalised Gauss–Newton.
 
-    `scale` is the plant's known relative performance at each reading, such as 1 − soiling loss.
-    `limit` is a clipping level known from before, which holds unless the readings show another.
-    Raises FitError when there is too little light or power to fit.
+    Parameters
+    ----------
+    weather : Weather
+        The readings' weather. Those with no light or no power are left out.
+    power : array_like
+        Their power, best as a share of capacity.
+    scale : array_like, default 1
+        The plant's known relative performance at each reading, such as 1 − soiling loss.
+    weight : array_like, default 1
+        What each reading counts for.
+    limit : float, optional
+        A clipping level known from before, in the unit of `power`. It holds unless the readings
+        show another.
+
+    Returns
+    -------
+    object
+        A model whose `power(weather, scale=1.0)` gives the expected power, in the unit of `power`.
+
+    Raises
+    ------
+    FitError
+        If there are under 20 readings with light, or no power.
     """
     weather, observed, scales, weights = complete_rows(weather, power, scale, weight)
     if len(observed) < MIN_READINGS or not quantile(observed, 0.9) > 0:

@@ -20,18 +20,31 @@ WS_PER_KWH = 3.6e6
 
 @dataclass(slots=True)
 class Weather:
-    """Floats for one reading, or arrays or Series of one length. NaN is a missing value."""
+    """Floats for one reading, or arrays or Series of one length. NaN is a missing value.
 
-    #: Time of day, 0 to 24, on a clock without summer time.
+    Parameters
+    ----------
+    hour
+        Time of day, 0 to 24, on a clock without summer time. [h]
+    irradiance_wm2
+        Light in the plane of the modules. [W/m²]
+    irradiance_change_wm2
+        Its change since the reading before, which stands for thermal lag and broken cloud. [W/m²]
+    ambient_temp_c, module_temp_c, inverter_temp_c
+        Temperatures. [°C]
+    wind_speed_ms
+        Wind speed. [m/s]
+    operating_h
+        Time since any fixed moment, such as commissioning. [h]
+    """
+
     hour: Values
     irradiance_wm2: Values
-    #: The change since the reading before: it stands for thermal lag and for broken cloud.
     irradiance_change_wm2: Values = 0.0
     ambient_temp_c: Values = nan
     module_temp_c: Values = nan
     inverter_temp_c: Values = nan
     wind_speed_ms: Values = nan
-    #: Hours since any fixed moment, such as commissioning.
     operating_h: Values = nan
 
     def __getitem__(self, rows: Any) -> "Weather":

@@ -13,6 +13,21 @@ def deposit_gm2(
     """Return the dust that settles in each interval, or NaN where neither size was measured.
 
     PM10 includes PM2.5. Where only one is known, all of it is taken as that size's own class.
+    The settling velocities are those of pvlib's `soiling.hsu`.
+
+    Parameters
+    ----------
+    pm2_5_ugm3, pm10_ugm3 : array_like
+        Mean concentrations in each interval, NaN where unknown. [µg/m³]
+    seconds : array_like
+        The intervals' lengths. [s]
+    tilt_deg : float
+        The modules' tilt from the horizontal. [°]
+
+    Returns
+    -------
+    numpy.ndarray
+        Mass for each area of module. [g/m²]
     """
     fine, total = np.asarray(pm2_5_ugm3, dtype=float), np.asarray(pm10_ugm3, dtype=float)
     coarse = np.fmax(total - np.nan_to_num(fine), 0)

@@ -75,11 +75,17 @@ _UPPER = np.triu_indices(STATES)
 
 @dataclass(frozen=True)
 class Step:
-    """A confirmed step in performance."""
+    """A confirmed step in performance.
 
-    #: Performance after it over performance before it.
+    Attributes
+    ----------
+    factor
+        Performance after it over performance before it.
+    days
+        The observed days since it, the present one included.
+    """
+
     factor: float
-    #: The observed days since it, the present one included.
     days: int
 
 
@@ -101,8 +107,12 @@ class SoilingTracker:
     def advance(self, exposure: float = 1.0, noise: float = 0.01) -> None:
         """Begin a day.
 
-        `exposure` is its dust relative to a usual day's, where that is measured, and `noise` is
-        the usual scatter of a day's performance.
+        Parameters
+        ----------
+        exposure : float, default 1
+            Its dust relative to a usual day's, where that is measured.
+        noise : float, default 0.01
+            The usual scatter of a day's performance, as a fraction.
         """
         motion = np.diag([1, 1 - 1 / DRIFT_DAYS, 1, 1 - 1 / RATE_DAYS, 1, SPELL_PERSISTENCE])
         motion[LEVEL, DRIFT], motion[DIRT, RATE] = 1, exposure
@@ -127,12 +137,12 @@ class SoilingTracker:
         self._dirt_at_dawn = float(self._mean()[DIRT])
 
     def rain(self, mm: float) -> None:
-        """Take in a rain that may have cleaned the modules in part."""
+        """Take in a rain of `mm` millimetres, which may have cleaned the modules in part."""
         left = np.exp(-mm / RAIN_SCALES_MM)[:, None]
         self._bank = _cleaned(self._bank, left, RAIN_SD * np.sqrt(left * (1 - left)) + 0.02)
 
     def clean(self, days_ago: int = 0) -> None:
-        """Take in a wash or a heavy rain."""
+        """Take in a wash or a heavy rain, of today or of `days_ago` days before."""
         self._bank = _cleaned(self._bank, 0.0, 0.02)
         if days_ago:
             since = np.eye(STATES)
@@ -149,8 +159,20 @@ class SoilingTracker:
     ) -> Step | None:
         """Take in a day's performance, and return the step that it confirms, if any.
 
-        `performance` is output over that of a fixed reference, and `sd` its relative error.
-        `fault` is the factor of a known fault, whose repair would be no surprise.
+        Parameters
+        ----------
+        performance : float
+            The day's output over that of a fixed reference.
+        sd : float
+            Its relative error, as a fraction.
+        smallest_step : float, default 0.035
+            The least change to tell of, as a fraction: about one string in thirty.
+        fault : float, default 1
+            The factor of a known fault, whose repair would be no surprise.
+
+        Returns
+        -------
+        Step or None
         """
         if not (performance > 0 and sd > 0):
             raise InputError("performance and sd must be above 0; leave out a day with no output")
