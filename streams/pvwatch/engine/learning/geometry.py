@@ -31,6 +31,9 @@ OFFSET_DAYS, FIRST_OFFSET_DAYS = 30, 3
 GAIN_DAYS = 14
 #: Hours of low output under this elevation are learnt as shade. Above it they are a fault's.
 SHADE_ELEVATION_DEG = 30.0
+#: While noon is lower than this, shade is measured against the level of the days before. That
+#: follows so many days, and may sink by the last figure a day.
+LOW_NOON_DEG, LEVEL_DAYS, LEVEL_FADING = 36.0, 5, 0.002
 #: The share of the transposition's own seasonal change that may be its error.
 TRANSPOSITION_ERROR = 0.09
 
@@ -54,12 +57,24 @@ class GeometryFit(Struct):
     #: The orientation that clear days show, for a plant whose light does not.
     clear_sky: OrientationFit = field(default_factory=OrientationFit)
     shade_sums: np.ndarray = field(default_factory=lambda: np.zeros((2, *shade.SHAPE), np.float32))
+    #: What the clean, sound plant has lately made of unshaded light.
+    level: float = 0.0
 
     def learn(
-        self, plant: Plant, day: Day, models: DayModels, found: Expectation, causes: Causes
+        self,
+        plant: Plant,
+        day: Day,
+        models: DayModels,
+        found: Expectation,
+        causes: Causes,
+        healthy: bool,
     ) -> Optics:
-        """Take in a day on which the light is believed, and return the optics for the next."""
+        """Take in a day on which the light is believed, and return the optics for the next.
+
+        A day that is not `healthy` may be the first of a step.
+        """
         optics, light = models.optics, found.light
+        self.level *= day.acknowledged is None
         share = day.power_w / models.capacity_w
         limit = min(models.inverter_limit_w / models.capacity_w, np.nanmax(share, initial=0))
         rows = causes.usable & (share > 0) & (share < 0.98 * limit)
@@ -77,7 +92,9 @@ class GeometryFit(Struct):
             low = causes.underperformance & (light.sun.elevation_deg < SHADE_ELEVATION_DEG)
             # A weather model's false sunshine would pass for shade.
             if models.blend and light.source not in (None, WEATHER_MODEL):
-                self._learn_shade(day, light, share, (rows | low) & light.of_source, sd)
+                left = models.fault_factor * models.scale / models.clean_scale
+                rows = (rows | low) & light.of_source
+                self._learn_shade(day, light, share / left, rows, sd, healthy)
         envelope = optics.envelope.with_day(day, light.plane_wm2 / 1000)
         loss = shade.shade_map(self.shade_sums, sd)
         return Optics(location, sources, loss if loss.any() else None, envelope)
@@ -146,7 +163,9 @@ class GeometryFit(Struct):
                 fit.orientation = OrientationFit()
         return Location(latitude, seen_h)
 
-    def _learn_shade(self, day: Day, light: Light, share: Array, rows: Mask, sd: float) -> None:
+    def _learn_shade(
+        self, day: Day, light: Light, share: Array, rows: Mask, sd: float, healthy: bool
+    ) -> None:
         """Measure each sunny interval against the level that high sun and cloud show."""
         assert light.sun is not None
         suns = textbook_suns(day, light.plane_wm2)
@@ -156,6 +175,10 @@ class GeometryFit(Struct):
         ratio, sunshine = share[rows] / suns[rows], light.sunshine[rows]
         weight = suns[rows] * light.sun.up[rows] ** 2 * light.unshaded[rows].clip(0, 1) ** 4
         level = median(ratio / light.unshaded[rows], weight)
+        # In winter no sun is high, and the whole day may lie in shade.
+        held = self.level * (1 - LEVEL_FADING) * (light.sun.elevation_deg.max() < LOW_NOON_DEG)
+        self.level = max(self.level + (level - self.level) / LEVEL_DAYS, held)
+        level = max(level, held * healthy)
         loss = np.clip(1 - ratio / level, -0.5, 1)
         hours = day.seconds[rows] / HOUR_S
         cell = shade.cells(light.sun)[rows]

@@ -45,6 +45,9 @@ STEP_SDS = 2.5
 SOUND_SENSOR_SD, NOISE_DRIFT, UNLIKENESS_DRIFT = 0.008, 0.018, 0.03
 #: A plant that errs by less than this from day to day has less that the season could move.
 STEADY_SD = 0.005
+#: Shade can cover a whole day while noon is lower than this. Without it, a plant's performance
+#: ratio stays under the second figure.
+SHADED_NOON_DEG, SOUND_RATIO = 48.0, 0.97
 #: A day that gains this much, and takes the second share off the dirt, has seen a cleaning.
 SUDDEN_RISE, SUDDEN_CLEANING = 0.005, 0.2
 
@@ -121,9 +124,7 @@ class Lesson:
                 self.day, models, found.light, error, seen.sd if seen else 1.0, verdict
             )
             if seen and self.tracker:
-                rows = causes.usable & found.light.of_source
-                rated_kwh = self.day.kwh(found.light.plane_wm2, rows) * self.plant.capacity_kw
-                ratio = self.day.kwh(self.day.power_w, rows) / max(rated_kwh, 1e-9)
+                ratio = self._performance_ratio(found, causes.usable & found.light.of_source)
                 if self.health.sensor.was_wrong_before(ratio):
                     self._relearn(seen.performance)
 
@@ -247,10 +248,25 @@ class Lesson:
         excused = (
             performance.was_cleaned_lately(self.day) or performance.unseen_days >= FORGOTTEN_DAYS
         )
+        excused |= self._leaves_winters_shade(models, found)
         over_best = log(seen.performance / performance.best_level) if seen and not excused else 0.0
         if self.health.sensor.doubt is None:
             error, sd = self._error(seen), seen.sd if seen else 1.0
             self.health.sensor.suspect(self.day, models, found.light, error, sd, over_best, verdict)
+
+    def _leaves_winters_shade(self, models: DayModels, found: Expectation) -> bool:
+        """Return whether a low sun is climbing, and the plant no better than a sound one can be."""
+        place, today = models.optics.location, self.day.day_of_year
+        if place is None:
+            return False
+        noon_deg = place.noon_elevation_deg(today)
+        climbing = noon_deg < min(place.noon_elevation_deg(today + 1), SHADED_NOON_DEG)
+        return climbing and self._performance_ratio(found, found.light.of_source) < SOUND_RATIO
+
+    def _performance_ratio(self, found: Expectation, rows: Mask) -> float:
+        rows = rows & (self.day.power_w > 0)
+        rated_kwh = self.day.kwh(found.light.plane_wm2, rows) * self.plant.capacity_kw
+        return self.day.kwh(self.day.power_w, rows) / max(rated_kwh, 1e-9)
 
     def _follow_source(
         self, models: DayModels, found: Expectation, source: str, verdict: PeerVerdict

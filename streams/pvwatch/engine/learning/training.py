@@ -84,7 +84,9 @@ class Training:
             ratio = day.kwh(day.power_w, rows) / day.kwh(light.plane_wm2, rows) * 1000
             after = replace(after, usual_ratio=min(max(ratio / models.capacity_w, 0.5), 1.5))
         if believed and day.after.sky.doubted_h is None and len(day.times):
-            optics = self.fits.geometry.learn(lesson.plant, day, models, self.found, self.causes)
+            optics = self.fits.geometry.learn(
+                lesson.plant, day, models, self.found, self.causes, lesson.healthy
+            )
             after = replace(after, optics=optics)
             if lesson.healthy and light.measured.any():
                 lesson.health.sensor.add_peak(day, models, light)
