@@ -19,7 +19,7 @@ from tests.support import DATA
 PVWATCH = (sys.executable, "-m", "pvwatch")
 #: Two sites of four plants each for half a year, and the real fleet that is all one site.
 SIMULATION = ("--plants", 8, "--days", 180, "--seed", 1, "--faulty-share", 0.5)
-#: Runs on one core and on two take turns, so that both meet the same noise.
+#: The two sides of a ratio take turns, so that both meet the same noise.
 PAIRS = 3
 #: Two and a half years of one of `madrid`'s plants, up to the failure of its sensor.
 LONG_RUN = ("madrid", "2013-02-01", "2015-07-31", ["sys03"])
@@ -90,16 +90,21 @@ def rdtools_seconds(telemetry: Path) -> float:
     return time.process_time() - start
 
 
+def processor_seconds(folder: Path) -> float:
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    replay(folder, jobs=1)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
 def against_rdtools() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (telemetry,) = copy_window(*LONG_RUN, folder)
         (folder / "fleet.toml").write_text(LONG_FLEET)
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        replay(folder, jobs=1)
-        ours = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-        theirs = rdtools_seconds(telemetry)
-    figure = f"{ours / theirs:.2f} of the processor time ({ours:.1f} s, RdTools {theirs:.1f} s)"
+        pairs = [(processor_seconds(folder), rdtools_seconds(telemetry)) for _ in range(PAIRS)]
+    ours, theirs = map(median, zip(*pairs, strict=True))
+    each = ", ".join(f"{a / b:.2f}" for a, b in pairs)
+    figure = f"{ours / theirs:.2f} ({each}): {ours:.1f} s of processor time, RdTools {theirs:.1f} s"
     report("2.5 years of madrid's sys03", figure, "at most 0.5", ours <= theirs / 2)
 
 

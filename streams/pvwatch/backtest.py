@@ -122,7 +122,7 @@ def backtest(records: Iterable[Record], fleet: Fleet) -> list[Backtest]:
         apply(record)
     figures = []
     for key, plants in sites.items():
-        heard = {plant.id: time for plant in plants if (time := engines[key].newest(plant.id))}
+        heard = {plant.id: last for plant in plants if (last := engines[key].newest(plant.id))}
         outputs: dict[float, list[float]] = defaultdict(list)
         for id, newest in heard.items():
             apply(Event(id, newest, "end"))

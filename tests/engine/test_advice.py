@@ -129,3 +129,10 @@ def test_a_partial_day_does_not_pass_for_a_poor_season(spoilt):
 @pytest.mark.parametrize("missing", ["price_per_kwh", "wash_cost"])
 def test_there_is_no_advice_without_both_prices(missing):
     assert advise(Adviser(), 0, 0.1, replace(PLANT, **{missing: None})) is None
+
+
+def test_a_large_slow_fall_that_was_put_down_to_the_season_is_told():
+    daily, dirt = Daily("a", START, 500, 1), Dirt(0.001, 0.004, 0, 0, 0, 6)
+    advice = Adviser().advise(PLANT, daily, Evidence(dirt, sunk=0.15), ())
+    assert advice.action == "wait"
+    assert "slowly sunk by 15% more" in advice.reason

@@ -36,3 +36,13 @@ def test_a_plant_that_swings_with_the_year_is_not_dirty_in_its_second_spring():
     result = run({"roof": plant}, readings(470, plant, swing)[112 * 24 :])
     assert max(row.soiling_loss_pct for row in result.daily[-170:]) < 3
     assert "wash" not in {advice.action for advice in result.advice}
+
+
+def test_a_slow_fall_is_kept_count_of_until_the_level_is_back_but_a_step_down_is_not():
+    seasons = Seasons()
+    seasons.follow_level(-0.2, stepped=True)
+    for day in range(1, 101):
+        seasons.follow_level(-0.2 - 0.001 * day, stepped=False)
+    assert seasons.sunk == approx(0.1, abs=0.01)
+    seasons.follow_level(-0.2, stepped=True)
+    assert seasons.sunk == 0

@@ -181,7 +181,7 @@ def fit_physical(
             weighted @ weighted.T + RIDGE * sd**2 * penalised,
             weighted @ (root * (observed - fitted + slope * unclipped)),
         )
-    whole = np.zeros(len(met))
+    whole = np.zeros(met.size)
     whole[met] = coefficients
     first, last = 1 + len(LIGHT_KNOTS), -len(conditions)
     light, daytime, effects = whole[1:first], whole[first:last], whole[last:]

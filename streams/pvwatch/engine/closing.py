@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from math import expm1
 
 import numpy as np
 from msgspec.structs import replace
@@ -209,6 +210,7 @@ class Closing:
                 dirt=judged.condition.dirt,
                 unlogged_cleaning=lesson.seen is not None and lesson.tracker.unlogged_cleaning,
                 seasonal=learnt.health.drift_sd > SEASONAL_DRIFT,
+                sunk=-expm1(-learnt.health.seasons.sunk),
                 by_peers=learnt.health.source == PEERS,
                 clean_kwh=_washable_kwh(judged),
                 removed_share=learnt.washes.removed_share,

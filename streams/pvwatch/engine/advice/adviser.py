@@ -41,6 +41,8 @@ RECALL_SAVING = 0.15
 RAIN_FIRST_CHANCE = 0.8
 #: Washes that remove less of the dirt than this are worth a word.
 NOTED_SHARE = 0.85
+#: So is a slow fall of this size that was not called dirt.
+NOTED_FALL = 0.08
 
 
 class Evidence(NamedTuple):
@@ -51,6 +53,8 @@ class Evidence(NamedTuple):
     unlogged_cleaning: bool = False
     #: The season may move the plant's performance about as fast as dirt would.
     seasonal: bool = False
+    #: The share by which the clean level has slowly sunk, which was put down to the season.
+    sunk: float = 0.0
     by_peers: bool = False
     #: What clean modules would have made on the day, within the limits that held them.
     clean_kwh: float | None = None
@@ -204,6 +208,11 @@ def _what_would_settle_it(plant: Plant, row: Daily, evidence: Evidence) -> str:
     if evidence.by_peers:
         return (
             " Its peers cannot show dirt that they all share: that needs a sensor or weather data."
+        )
+    if evidence.sunk > NOTED_FALL:
+        return (
+            f" But its output has slowly sunk by {evidence.sunk:.0%} more. That may be the season"
+            " or dirt: washing one plant as a trial would settle it."
         )
     if not evidence.seasonal or evidence.dirt.loss_sd < LEAST_LOSS:
         return ""

@@ -17,7 +17,8 @@ def lasting_faults(
 ) -> tuple[LastingFault, ...]:
     """Return the plant's faults. A deficit is only what the steps leave unexplained."""
     if dc is not None and steps:
-        min(steps, key=lambda step: abs(step.since - dc.since)).dc_evidence, dc = dc.evidence, None
+        since = dc.since
+        min(steps, key=lambda step: abs(step.since - since)).dc_evidence, dc = dc.evidence, None
     if dc is not None and deficit is not None:
         seen = deficit.evidence.partition(" Check ")[0]
         deficit, dc = replace(deficit, evidence=f"{seen} {dc.evidence}"), None

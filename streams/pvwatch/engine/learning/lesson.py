@@ -191,6 +191,7 @@ class Lesson:
             return
         now, before = tracker.clean_performance * tracker.left, health.last_performance
         health.last_performance = now
+        health.seasons.follow_level(log(tracker.clean_performance), self.stepped or self.accepted)
         if before and self.seen and health.source != PEERS:
             change, light = log(now / before), found.light
             recovered = change > SUDDEN_RISE and tracker.dirt.cleaned > SUDDEN_CLEANING

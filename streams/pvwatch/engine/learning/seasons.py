@@ -24,6 +24,8 @@ YOUTH_DAYS = 21
 #: The shade map errs with the season: by this share a day of what it takes beyond the second.
 SHADE_DRIFT, STEADY_SHADE = 0.03, 0.02
 SHADE_DAYS = 7
+#: A fall that is spread over more days than this is ageing.
+AGEING_DAYS = 1000
 
 
 class Seasons(Struct, array_like=True):
@@ -32,6 +34,13 @@ class Seasons(Struct, array_like=True):
     days: int = 0
     #: The share of the light that shade has lately taken.
     shade: float = 0.0
+    #: The log of the clean level, and of how far it has sunk by no step since it was last high.
+    level: float = 0.0
+    sunk: float = 0.0
+
+    def follow_level(self, level: float, stepped: bool) -> None:
+        fall, self.level = self.level - level, level
+        self.sunk = max(self.sunk * (1 - 1 / AGEING_DAYS) + (min(fall, 0) if stepped else fall), 0)
 
     def add(self, day_of_year: int, change: float, shade: float) -> None:
         """Take in a day on which the plant's light showed its performance."""
