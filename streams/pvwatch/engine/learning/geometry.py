@@ -34,6 +34,8 @@ SHADE_ELEVATION_DEG = 30.0
 #: While noon is lower than this, shade is measured against the level of the days before. That
 #: follows so many days, and may sink by the last figure a day.
 LOW_NOON_DEG, LEVEL_DAYS, LEVEL_FADING = 36.0, 5, 0.002
+#: Light that errs by more than this a day says too little of one day's level beside another's.
+BLURRED_DAY_SD = 0.08
 #: The share of the transposition's own seasonal change that may be its error.
 TRANSPOSITION_ERROR = 0.09
 
@@ -79,10 +81,8 @@ class GeometryFit(Struct):
         limit = min(models.inverter_limit_w / models.capacity_w, np.nanmax(share, initial=0))
         rows = causes.usable & (share > 0) & (share < 0.98 * limit)
         location = self._locate(plant, day, light, share, optics.location)
-        sources, sd = (
-            dict(optics.sources),
-            uncertainty_of(models, light_reference(light)).reading_sd,
-        )
+        sources, errors = dict(optics.sources), uncertainty_of(models, light_reference(light))
+        sd = errors.reading_sd
         doubted = models.doubt.name if models.doubt else None
         for name in (each for each in light.aligned if each != doubted):
             sources[name] = self._learn_source(plant, day, name, optics, light, share, rows)
@@ -94,7 +94,8 @@ class GeometryFit(Struct):
             if models.blend and light.source not in (None, WEATHER_MODEL):
                 left = models.fault_factor * models.scale / models.clean_scale
                 rows = (rows | low) & light.of_source
-                self._learn_shade(day, light, share / left, rows, sd, healthy)
+                steady = healthy and errors.day_sd < BLURRED_DAY_SD
+                self._learn_shade(day, light, share / left, rows, sd, steady)
         envelope = optics.envelope.with_day(day, light.plane_wm2 / 1000)
         loss = shade.shade_map(self.shade_sums, sd)
         return Optics(location, sources, loss if loss.any() else None, envelope)
@@ -164,7 +165,7 @@ class GeometryFit(Struct):
         return Location(latitude, seen_h)
 
     def _learn_shade(
-        self, day: Day, light: Light, share: Array, rows: Mask, sd: float, healthy: bool
+        self, day: Day, light: Light, share: Array, rows: Mask, sd: float, steady: bool
     ) -> None:
         """Measure each sunny interval against the level that high sun and cloud show."""
         assert light.sun is not None
@@ -178,7 +179,7 @@ class GeometryFit(Struct):
         # In winter no sun is high, and the whole day may lie in shade.
         held = self.level * (1 - LEVEL_FADING) * (light.sun.elevation_deg.max() < LOW_NOON_DEG)
         self.level = max(self.level + (level - self.level) / LEVEL_DAYS, held)
-        level = max(level, held * healthy)
+        level = max(level, held * steady)
         loss = np.clip(1 - ratio / level, -0.5, 1)
         hours = day.seconds[rows] / HOUR_S
         cell = shade.cells(light.sun)[rows]

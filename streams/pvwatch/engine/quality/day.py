@@ -33,6 +33,8 @@ class Carry(Struct, frozen=True, array_like=True):
     sky: daylight.Sky = daylight.Sky()
     mass_gm2: float | None = None
     night_offset_wm2: float = 0.0
+    #: The offset is a fault, and stays one until it has halved.
+    offset_is_fault: bool = False
 
 
 @dataclass
@@ -125,7 +127,8 @@ def measure(
         sensors.discard_faults(values, table, hour, usual_day, capacity_w, resolution_kwh > 0)
         | faults
     )
-    if abs(offset) > sensors.NIGHT_OFFSET_WM2:
+    offset_is_fault = abs(offset) * (1 + before.offset_is_fault) > sensors.NIGHT_OFFSET_WM2
+    if offset_is_fault:
         faults.setdefault("irradiance_wm2", f"reads {offset:.0f} in the dark")
 
     light = np.fmax(values["irradiance_wm2"], values["ghi_wm2"])
@@ -183,6 +186,7 @@ def measure(
             sky=sky,
             mass_gm2=rain.mass_gm2(before.mass_gm2, dust.times, dust.gm2, cleanings),
             night_offset_wm2=offset,
+            offset_is_fault=offset_is_fault,
         ),
     )
 
