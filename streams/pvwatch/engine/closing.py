@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from math import expm1
+from math import expm1, prod
 
 import numpy as np
 from msgspec.structs import replace
@@ -23,6 +23,7 @@ from pvwatch.engine.learning.lesson import Lesson
 from pvwatch.engine.learning.long_term import day_performance
 from pvwatch.engine.learning.peers import PeerVerdict
 from pvwatch.engine.learning.performance import UNSEEN_DAYS
+from pvwatch.engine.learning.steps import may_be_repair
 from pvwatch.engine.learning.training import Training
 from pvwatch.engine.learning.window import PEERS, USABLE_COVERAGE
 from pvwatch.engine.losses.causes import Causes, find_causes
@@ -161,7 +162,7 @@ class Closing:
         watch = self.history.peers.watch
         if verdict.step or lesson.light_step:
             return "stepped"
-        repairing = watch.suspect and self.today.condition.faults
+        repairing = may_be_repair(watch.size, prod(f.factor for f in self.today.condition.faults))
         return "moving" if watch.falling_since or repairing else "steady"
 
     def _condition(

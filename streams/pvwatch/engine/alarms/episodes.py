@@ -40,6 +40,8 @@ class Episode(Struct, array_like=True):
     fault: str | None = None
     #: The operator closed it, so whatever follows is new.
     acknowledged: bool = False
+    #: The largest share of the output that its lasting fault has taken.
+    depth: float | None = None
 
     def alarm(self, plant: Plant) -> Alarm:
         local = calendar_of(plant.timezone).local

@@ -20,8 +20,8 @@ from pvwatch.telemetry.plant import Plant
 RECOVERY_S = HOUR_S
 #: Curtailment that takes less of a day than this is in the ledger, but is worth no notice.
 LEAST_CURTAILED_SHARE = 0.02
-#: A lasting fault of one size that is back within this long had not been mended.
-RELAPSE_S = 10 * DAY_S
+#: A lasting fault that is back within this long, and under so many times as deep, was not mended.
+RELAPSE_S, RELAPSE_DEPTH = 10 * DAY_S, 1.5
 
 
 def review_losses(plant: Plant, episodes: Episodes, judged: JudgedDay, time: float | None) -> None:
@@ -139,6 +139,7 @@ def _follow_lasting(
         episode = next((each for each in episodes.open("fault") if each.fault == fault.key), None)
         episode = episode or _episode_for(plant, episodes, fault, keys)
         episode.lost_kwh = (episode.lost_kwh or 0) + kwh
+        episode.depth = max(episode.depth or 0, 1 - fault.factor)
         episode.detail = wording.of_lasting(plant, episode, fault)
     if time is not None and judged.day.acknowledged is None:
         for episode in episodes.open("fault"):
@@ -153,7 +154,8 @@ def _episode_for(plant: Plant, episodes: Episodes, fault: LastingFault, keys: se
         # It began as underperformance, another witness takes over, or the fault comes back.
         within_s = DAY_S if each.fault is None else RELAPSE_S
         free = each.cause == "fault" and each.fault not in keys and not each.acknowledged
-        if free and (each.closed is None or since - each.closed < within_s):
+        alike = each.depth is None or 1 - fault.factor < RELAPSE_DEPTH * each.depth
+        if free and (each.closed is None or (alike and since - each.closed < within_s)):
             each.closed, each.fault, each.since = None, fault.key, min(each.since, since)
             return each
     episode = episodes.start("fault", *(fault.alarm or (fault.kind, fault.confirmed)), since)

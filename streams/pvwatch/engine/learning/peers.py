@@ -13,7 +13,7 @@ from pvwatch.engine.intake.runs import Array, Mask
 from pvwatch.engine.learning.accuracy import log_error
 from pvwatch.engine.learning.deficit import Deficit
 from pvwatch.engine.learning.drift import Drift, SensorDrift
-from pvwatch.engine.learning.steps import PeerStep, StepWatch
+from pvwatch.engine.learning.steps import PeerStep, StepWatch, may_be_repair
 from pvwatch.engine.losses.causes import Causes
 from pvwatch.engine.losses.ledger import LastingFault
 from pvwatch.engine.quality.day import Day
@@ -106,7 +106,7 @@ class PeerFit(Struct):
 
         step = None
         # Beside a peer on the move, only a repair is the likelier to be this plant's doing.
-        repaired = models.fault_factor < 1 and (error or 0) > 0
+        repaired = may_be_repair(error or 0, models.fault_factor)
         if accepted or day.washed or (peers.estimate.doubtful and not repaired):
             self.watch.clear()
         elif error is not None:

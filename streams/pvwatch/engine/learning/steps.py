@@ -39,6 +39,11 @@ class StepWatch(Struct, array_like=True):
     def falling_since(self) -> dt.date | None:
         return self.days[0][0] if self.days and self.days[0][1] < 0 else None
 
+    @property
+    def size(self) -> float:
+        """The log size of the step that is suspected."""
+        return self._size()[0] if self.days else 0.0
+
     def clear(self) -> None:
         self.days, self.by_light, self.at_the_ends = [], [], []
 
@@ -56,7 +61,7 @@ class StepWatch(Struct, array_like=True):
         errors, sds = np.array(self.by_light[-step.days :]).T
         weights, size = sds**-2, log(step.factor)
         shown = float(weights @ errors / weights.sum()) / size
-        return bool(shown < 0.5 - weights.sum() ** -0.5 / abs(size) / 2)
+        return bool(shown < 0.5 - weights.sum() ** -0.5 / abs(size))
 
     def add(
         self,
@@ -97,3 +102,8 @@ class StepWatch(Struct, array_like=True):
             errors, sds = errors[1:], sds[1:]
         weights = sds**-2
         return float(weights @ errors / weights.sum()), float(weights.sum() ** -0.5)
+
+
+def may_be_repair(rise: float, fault_factor: float) -> bool:
+    """Return whether a log rise is no more than the end of the plant's faults would bring."""
+    return fault_factor < 1 and 0 < rise < 0.02 - 1.4 * log(fault_factor)
