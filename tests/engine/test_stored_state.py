@@ -42,3 +42,22 @@ def test_a_version_1_state_opens_and_carries_on():
     assert run.daily[-1].error_pct == approx(0, abs=2)
     assert run.daily[-1].nlme_error_pct == approx(0, abs=4)
     assert run.daily[-1].mass_gm2 > 0.03
+
+
+def test_a_version_2_state_opens_and_carries_on():
+    snapshots = {
+        name: Snapshot(*((SAMPLES / f"2-{name}-{p}.bin").read_bytes() for p in Snapshot._fields))
+        for name in FLEET
+    }
+    run = Run(FLEET, (snapshots, {"farm": (SAMPLES / "2-site.bin").read_bytes()}))
+    later = [each for name in FLEET for each in records(name) if each.time > STORED_AT]
+    run.feed(sorted(later, key=lambda each: each.time)).end()
+
+    assert [(alarm.plant, alarm.kind, alarm.opened, alarm.closed) for alarm in run.alarms()] == [
+        ("a", "sustained_loss", at(14, 2), None),
+        ("a", "outage", at(24, 11), at(24, 14.5)),
+    ]
+    last = [row for row in run.daily if row.plant == "a"][-1]
+    assert "peers" in last.model
+    assert (last.error_pct, last.nlme_error_pct) == (approx(0, abs=2), approx(0, abs=4))
+    assert last.fault_lost_kwh == approx(last.observed_kwh * 0.15 / 0.85, rel=0.1)
