@@ -1,10 +1,20 @@
-"""Every release must open format-1.sqlite. Never write it again: add a sample for a new format."""
+"""Every release must open these samples. Never write one again: add another for a new format."""
 
 import datetime as dt
 import shutil
 from pathlib import Path
 
-from pvwatch.engine.results import Advice, Alarm, Daily, Losses, Progress, Refit
+from pvwatch.engine.results import (
+    Advice,
+    Alarm,
+    Daily,
+    Degradation,
+    Geometry,
+    Losses,
+    Progress,
+    Refit,
+    Wash,
+)
 from pvwatch.sinks.database import FILE_NAME
 from pvwatch.sinks.store import Store, WritableStore
 from pvwatch.telemetry.plant import Plant
@@ -57,3 +67,17 @@ def test_a_first_format_database_gives_back_its_state_and_takes_new_results(tmp_
     with Store.open(tmp_path) as store:
         assert [day.observed_kwh for day in store.daily()] == [22, 23]
         assert store.losses() == [Losses("roof", NEXT_DAY, 24.0)]
+
+
+def test_what_the_second_format_added_is_read(tmp_path):
+    shutil.copy(SAMPLE.with_name("format-2.sqlite"), tmp_path / FILE_NAME)
+    with Store.open(tmp_path) as store:
+        assert [day.observed_kwh for day in store.daily()] == [21.5]
+        assert store.losses() == [
+            Losses("roof", DAY, potential_kwh=24, observed_kwh=21.5, outage_kwh=2.5)
+        ]
+        assert store.degradation() == [Degradation("roof", DAY, -0.5, -0.75, -0.25, 3)]
+        assert store.washes() == [Wash("roof", DAY, 4, 3.5, 3, 4.25, NEXT_DAY)]
+        assert store.geometry("roof") == Geometry(
+            "roof", DAY, mount="fixed", tilt_deg=30, azimuth_deg=165, shade=((120, 9, 60),)
+        )
