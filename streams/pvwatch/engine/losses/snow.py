@@ -16,6 +16,8 @@ LEAST_SNOWFALL_CM = 0.5
 #: Snow leaves less than the first share of the output when nothing else speaks for it, and has
 #: slid off at the second.
 COVERED_SHARE, CLEAR_SHARE = 0.35, 0.8
+#: With no reference to show the cloud, snow must leave less of a usual day than overcast can.
+UNDER_OVERCAST_SHARE = 0.1
 #: How long the cover must last: longer than dew or a light frost.
 COVERED_S = 1.5 * HOUR_S
 #: A day with less than this share of the clear sky's light may have brought snow.
@@ -60,6 +62,8 @@ def find_snow(
     covered = np.cumsum(gone) == 0
     made, due = (np.cumsum((each * day.seconds)[lit]) for each in (day.power_w, found.standing_w))
     deep = clear if reported and found.trusted.any() else COVERED_SHARE
+    if found.reference == "none" and not reported:
+        deep = UNDER_OVERCAST_SHARE
     elapsed_s = np.cumsum(day.seconds[lit])
     least_s = 0 if lying else COVERED_S
     proven = covered & (made < deep * due) & (elapsed_s >= least_s)
