@@ -264,7 +264,8 @@ def _closed_day(day: _ClosedDay, capacity_w: float, fits: Fits) -> ClosedDay:
     models = _models(capacity_w, day.outlook, fits)
     models = replace(models, fault_factor=expected_factor, expected_factor=expected_factor)
     faults = (LastingFault(day.date, factor, "sustained_loss", 0.0, ""),) if factor < 1 else ()
-    packed = rows.compress(_rows(rows.decompress(day.rows, _ROW.itemsize)))
+    planes = np.frombuffer(zlib.decompress(day.rows), "u1").reshape(_ROW.itemsize, -1)
+    packed = rows.compress(_rows(planes.T.tobytes()))
     return ClosedDay(
         day.date, packed, DayStart(models, day.before, episodes=None), Condition(dirt, faults)
     )

@@ -30,6 +30,9 @@ ROW = np.dtype(
 _PACKER = struct.Struct("<" + "".join(ROW[index].char for index in ROW.names or ()))
 _BITS = {name: 1 << index for index, name in enumerate(MEASUREMENTS)}
 _VALUES = slice(2, 2 + len(MEASUREMENTS))
+_SINGLES = tuple(name for name in MEASUREMENTS if ROW[name] == "<f4")
+_STORED = np.dtype([("row", ROW), ("hundredths", "<i4", len(_SINGLES))])
+_MOST_IN_HUNDREDTHS = 2**31 // 100
 
 #: A closed day keeps a row for each stretch of this length at most.
 KEPT_INTERVAL_S = 600
@@ -112,13 +115,31 @@ def averaged(rows: Rows, seconds: Array, step_s: float, rain_is_total: bool) -> 
 
 
 def compress(packed: bytes | bytearray) -> bytes:
-    """Like bytes of all rows go side by side, where they compress several times better."""
-    table = np.frombuffer(bytes(packed), "u1").reshape(-1, ROW.itemsize)
-    return zlib.compress(table.T.tobytes(), 3)
+    """Return rows in a fraction of their size, with no bit lost.
+
+    Loggers send few decimals, which a float spreads over all its bits. So a value is stored as its
+    hundredths, and the bits in which it differs from them. Like bytes of all rows go side by side.
+    """
+    table = np.zeros(len(packed) // ROW.itemsize, _STORED)
+    table["row"] = np.frombuffer(bytes(packed), ROW)
+    values = np.array([table["row"][name] for name in _SINGLES], float).T
+    table["hundredths"] = np.where(np.abs(values) < _MOST_IN_HUNDREDTHS, np.round(100 * values), 0)
+    _flip_bits(table)
+    return zlib.compress(table.view("u1").reshape(-1, _STORED.itemsize).T.tobytes(), 3)
 
 
-def decompress(compressed: bytes, row_bytes: int = ROW.itemsize) -> bytes:
-    return np.frombuffer(zlib.decompress(compressed), "u1").reshape(row_bytes, -1).T.tobytes()
+def decompress(compressed: bytes) -> bytes:
+    planes = np.frombuffer(zlib.decompress(compressed), "u1").reshape(_STORED.itemsize, -1)
+    table = planes.T.flatten().view(_STORED)
+    _flip_bits(table)
+    return table["row"].tobytes()
+
+
+def _flip_bits(table: Rows) -> None:
+    """Flip in each value the bits of its hundredths as a float. Doing so twice undoes it."""
+    nearest = (table["hundredths"] / 100).astype("<f4").view("<u4")
+    for name, bits in zip(_SINGLES, nearest.T, strict=True):
+        table["row"][name].view("<u4")[:] ^= bits
 
 
 def _last_known(values: Array, first: Labels) -> Array:
