@@ -146,6 +146,17 @@ def test_weather_every_three_hours_reaches_every_interval():
     assert abs(last.error_pct) < 8
 
 
+@pytest.mark.parametrize(
+    ("days", "left", "kinds"), [(1, 0.08, []), (2, 0.4, []), (9, 0.4, ["sustained_loss"])]
+)
+def test_a_fall_against_a_weather_model_is_a_fault_only_once_it_outlasts_fog(days, left, kinds):
+    records = readings(30, factor=during(21, 21 + days, left))
+    modelled = changed(
+        records, 0, 30, model_ghi_wm2=lambda each: each.irradiance_wm2, irradiance_wm2=None
+    )
+    assert [alarm.kind for alarm in play(modelled).alarms()] == kinds
+
+
 def test_a_measured_value_wins_over_a_modelled_one_and_rain_counts_once():
     plant = replace(ROOF, site="farm")
     own = changed(changed(readings(2), 0, 1, rain_mm=0.0), 0.5, 0.6, rain_mm=1.0)

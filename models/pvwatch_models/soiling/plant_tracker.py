@@ -27,10 +27,12 @@ class PlantTracker(SoilingTracker):
 
     #: The standard deviation of the newest observation.
     day_sd = 0.0
+    #: It rests on a weather model, to which a spell of fog or smog is a fall of any size.
+    modelled = False
 
     def _has_lasted(self, step: tracker.Step) -> bool:
         fall = -log(step.factor)
-        clear = fall >= max(CLEAR_FALL, CLEAR_FALL_SDS * self.day_sd)
+        clear = not self.modelled and fall >= max(CLEAR_FALL, CLEAR_FALL_SDS * self.day_sd)
         return step.days >= (tracker.STEP_DAYS if clear or fall < 0 else SMALL_FALL_DAYS)
 
     def copy(self) -> Self:

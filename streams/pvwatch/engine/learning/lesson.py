@@ -334,7 +334,7 @@ class Lesson:
         else:
             before = tracker.copy() if verdict.precise and by_light else None
             latest = performance.faults[-1].factor if performance.faults else 1.0
-            tracker.day_sd = day_sd
+            tracker.day_sd, tracker.modelled = day_sd, reference == "weather"
             own = tracker.observe(seen.performance, seen.sd, smallest_step=smallest, fault=latest)
             # The peers would have seen a step of this plant alone.
             if own and own.factor < 1 and before and verdict.error is not None:

@@ -10,10 +10,13 @@ from pvwatch.engine.expectation.predictors import PREDICTORS, Predictor
 from pvwatch.engine.intake.runs import median
 from pvwatch.engine.learning.accuracy import PredictorErrors
 from pvwatch.engine.learning.window import Sample
+from pvwatch.engine.reference.light import WEATHER_MODEL
 from pvwatch_models.errors import FitError
 
 #: The level is the mean of a quick and a slow average, with these half-lives in days.
 LEVEL_HALF_LIVES = (1.5, 7.0)
+#: Under a weather model, the last days' errors are its own, and tell nothing of the plant.
+MODEL_HALF_LIVES = (14.0,)
 IDLE_NETWORK_DAYS = 28
 
 
@@ -56,8 +59,9 @@ def _gain(predictor: Predictor, sample: Sample) -> float:
     middle = median(ratios)
     spread = 2 * median(np.abs(ratios - middle)) + 1e-9
     ages = np.arange(len(ratios))[::-1]
-    weight = expected * 0.5 ** (ages / np.array(LEVEL_HALF_LIVES)[:, None])
-    levels = np.full((len(LEVEL_HALF_LIVES), 1), middle)
+    half_lives = MODEL_HALF_LIVES if sample.days[-1].source == WEATHER_MODEL else LEVEL_HALF_LIVES
+    weight = expected * 0.5 ** (ages / np.array(half_lives)[:, None])
+    levels = np.full((len(half_lives), 1), middle)
     for _ in range(3):
         robust = weight / np.maximum(np.abs(ratios - levels), spread)
         levels = (robust @ ratios / robust.sum(axis=1))[:, None]

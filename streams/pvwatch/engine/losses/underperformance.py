@@ -27,6 +27,9 @@ def find_underperformance(
     A stretch lasts until the output is nearer the expectation than the threshold.
     """
     short, sure = np.zeros_like(judged), np.zeros_like(judged)
+    # A weather model misses a whole day's cloud several times a year, so only a step can tell.
+    if found.reference == "weather" and plant.underperformance_below_pct is None:
+        return short, sure
     share, threshold = day.power_w[judged] / found.standing_w[judged], low_share(plant, found)
     low, unwell = share < threshold, share < (1 + threshold) / 2
     if not low.any():
