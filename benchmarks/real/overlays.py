@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from benchmarks.real.figure import Figure, at_most, in_most_tries
 from benchmarks.real.runs import DAY, midnight
+from pvwatch.engine.site import Tick
 from pvwatch.telemetry.records import Event, Reading
 from tests.plants import scaled, with_power
 from tests.real_plants.faults import known_faults
@@ -156,7 +157,12 @@ def _finds_step(history, plant, date, loss, days):
 def _finds_stop(history, plant, date):
     start = midnight(history.outcome.name, date)
     records = [each for each in history.records(plant, date, 1) if each.time <= start + 12 * HOUR]
-    run = history.branch(plant, date, live=True).feed(_scale(0, 11, 12, records, plant, start))
+    records, run = _scale(0, 11, 12, records, plant, start), history.branch(plant, date, live=True)
+    # A live driver's clock tells the site to go on without its silent plants.
+    now = start + 10 * HOUR
+    run.feed(each for each in records if each.time <= now)
+    run.feed(Tick(id, now, now) for id in run.fleet)
+    run.feed(each for each in records if each.time > now)
     return _is_new(history, plant, run.alarms("outage"))
 
 
