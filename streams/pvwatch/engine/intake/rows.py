@@ -118,12 +118,17 @@ def compress(packed: bytes | bytearray) -> bytes:
     """Return rows in a fraction of their size, with no bit lost.
 
     Loggers send few decimals, which a float spreads over all its bits. So a value is stored as its
-    hundredths, and the bits in which it differs from them. Like bytes of all rows go side by side.
+    hundredths, and the bits in which it differs from them. A column that mostly has more decimals,
+    as averages do, would only grow by that. Like bytes of all rows go side by side.
     """
     table = np.zeros(len(packed) // ROW.itemsize, _STORED)
     table["row"] = np.frombuffer(bytes(packed), ROW)
     values = np.array([table["row"][name] for name in _SINGLES], float).T
-    table["hundredths"] = np.where(np.abs(values) < _MOST_IN_HUNDREDTHS, np.round(100 * values), 0)
+    fits = np.abs(values) < _MOST_IN_HUNDREDTHS
+    hundredths = np.where(fits, np.round(100 * values), 0)
+    telling = fits & (values != 0)
+    exact = telling & ((hundredths / 100).astype("<f4") == values)
+    table["hundredths"] = hundredths * (2 * exact.sum(axis=0) > telling.sum(axis=0))
     _flip_bits(table)
     return zlib.compress(table.view("u1").reshape(-1, _STORED.itemsize).T.tobytes(), 3)
 
