@@ -5,6 +5,7 @@ import os
 import socket
 import threading
 import time
+from unittest import mock
 
 import httpx
 import pytest
@@ -13,6 +14,7 @@ from pvwatch.agents import health
 from pvwatch.agents.broker import Broker, secret
 from pvwatch.agents.stepper import StepLost, Stepper
 from pvwatch.agents.topics import partition_for
+from pvwatch.agents.worker import _work
 from pvwatch.sinks.influx import InfluxSettings
 from pvwatch_models.errors import InputError, PvwatchError
 from tests.support import hang_up, pvwatch
@@ -122,3 +124,27 @@ def test_a_wrong_event_is_refused_before_anything_is_sent(arguments, words):
 
 def test_the_command_tells_its_version():
     assert pvwatch("--version").stdout == f"pvwatch {importlib.metadata.version('pvwatch')}\n"
+
+
+def test_the_group_is_no_longer_watched_once_faust_begins_to_stop():
+    """Faust closes the loop on which the watch asks, which would log a traceback."""
+    order = []
+
+    async def watch():
+        try:
+            await asyncio.Event().wait()
+        finally:
+            order.append("watch ended")
+
+    async def stop():
+        order.append("Faust stops")
+
+    async def main():
+        app = mock.AsyncMock(stop=stop, wait_for_stopped=lambda stopping: stopping)
+        agents = mock.AsyncMock(app=app, watch=watch, failure=asyncio.Future())
+        agents.explained = lambda error: error
+        agents.failure.set_result(PvwatchError("Kafka refuses this worker"))
+        await _work(agents, mock.Mock(health=health.Health(), tick_s=60), "w")
+
+    asyncio.run(main())
+    assert order == ["watch ended", "Faust stops"]

@@ -113,10 +113,12 @@ async def _work(agents: Agents, context: Context, name: str) -> _Ending:
         await app.start()
         await app.wait_for_stopped(stop.wait())
 
-    running = asyncio.create_task(faust_runs())
-    others = [asyncio.create_task(c) for c in (stop.wait(), _report(name, context), agents.watch())]
-    endings: list[asyncio.Future[Any]] = [running, agents.failure, *others]
+    running, watching = asyncio.create_task(faust_runs()), asyncio.create_task(agents.watch())
+    others = [asyncio.create_task(each) for each in (stop.wait(), _report(name, context))]
+    endings: list[asyncio.Future[Any]] = [running, watching, agents.failure, *others]
     await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+    # It asks on the Kafka thread's loop, which Faust closes as it stops.
+    watching.cancel()
     failure = running.exception() if running.done() else None
     await agents.release()
     left, _ = await asyncio.wait([asyncio.create_task(app.stop())], timeout=LEAVE_S)
