@@ -1,7 +1,7 @@
 """Horizontal irradiance, turned into that on many orientations at once.
 
-The split into beam and diffuse is pvlib's `erbs`, and the sky is that of Hay and Davies. The
-projection is written out here because pvlib's takes one plane a call; a test holds them together.
+The split into beam and diffuse is that of Erbs et al. (1982), and the sky that of Hay and Davies.
+pvlib projects onto one plane a call, so they are written out here; a test holds the two together.
 """
 
 from functools import cache, lru_cache
@@ -77,11 +77,10 @@ def _rotation(east: Array, up: Array) -> Array:
 
 @cache
 def _diffuse_fraction() -> tuple[Array, Array]:
-    from pvlib import irradiance
-
-    clearness, day = np.linspace(0.01, 1, 100), 90
-    ghi = clearness * irradiance.get_extra_radiation(day)
-    return clearness, irradiance.erbs(ghi, 0 * ghi, day)["dhi"] / ghi
+    clearness = np.linspace(0.01, 1, 100)
+    broken_cloud = np.polyval([12.336, -16.638, 4.388, -0.1604, 0.9511], clearness)
+    skies = [clearness <= 0.22, clearness <= 0.8]
+    return clearness, np.select(skies, [1 - 0.09 * clearness, broken_cloud], 0.165)
 
 
 @lru_cache(maxsize=1024)

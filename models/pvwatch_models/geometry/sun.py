@@ -1,4 +1,8 @@
-"""The sun's direction, from pvlib's declination and equation of time (Spencer, 1971)."""
+"""The sun's direction, from the Fourier series of Spencer (1971).
+
+pvlib has the same series, and a test holds ours to them. Importing it for three tables would cost
+every process 100 MB, and stop a worker's loop for over a second at its first reading.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pvwatch_models.expected.weather import Array, Values
+
+SOLAR_CONSTANT_WM2 = 1366.1
 
 
 class Almanac(NamedTuple):
@@ -20,14 +26,22 @@ class Almanac(NamedTuple):
 
 @cache
 def almanac() -> Almanac:
-    from pvlib import irradiance, solarposition
-
-    days = np.arange(368.0)
-    return Almanac(
-        solarposition.declination_spencer71(days),
-        solarposition.equation_of_time_spencer71(days) / 60,
-        irradiance.get_extra_radiation(days),
+    declination = _series(
+        0.006918, (-0.399912, 0.070257), (-0.006758, 0.000907), (-0.002697, 0.00148)
     )
+    equation_rad = _series(0.0000075, (0.001868, -0.032077), (-0.014615, -0.040849))
+    nearness = _series(1.00011, (0.034221, 0.00128), (0.000719, 0.000077))
+    minutes_a_radian = 720 / np.pi
+    return Almanac(declination, minutes_a_radian * equation_rad / 60, SOLAR_CONSTANT_WM2 * nearness)
+
+
+def _series(mean: float, *harmonics: tuple[float, float]) -> Array:
+    """Return a value for each day, from the weights of each harmonic's cosine and sine."""
+    angle = 2 * np.pi / 365 * np.arange(-1.0, 367.0)
+    total = np.full_like(angle, mean)
+    for order, (even, odd) in enumerate(harmonics, start=1):
+        total = total + even * np.cos(order * angle) + odd * np.sin(order * angle)
+    return total
 
 
 class Sun(NamedTuple):

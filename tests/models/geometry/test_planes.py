@@ -1,5 +1,8 @@
 """Our projection onto many planes at once, beside pvlib's onto one."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from pvlib import iam, irradiance, tracking
@@ -72,3 +75,16 @@ def test_light_at_and_under_the_horizon_is_not_blown_up():
     found = plane_irradiance(ORIENTATIONS, np.full(len(sun.up), 30.0), sun)
     assert found.min() > 0
     assert found.max() < 100
+
+
+def test_the_light_on_a_plane_needs_neither_pvlib_nor_pandas():
+    code = (
+        "import sys, numpy\n"
+        "from pvwatch_models.geometry import planes, sun\n"
+        "noon = sun.Location(40, 12).sun(172, numpy.array([12.0]))\n"
+        "planes.plane_irradiance(planes.ORIENTATIONS, noon.clear_ghi_wm2, noon)\n"
+        "print(*sys.modules)"
+    )
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "pvwatch_models.geometry.planes" in loaded
+    assert not loaded & {"pvlib", "pandas"}

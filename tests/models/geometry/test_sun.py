@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pvlib import clearsky, solarposition
+from pvlib import clearsky, irradiance, solarposition
 
 from pvwatch_models.geometry.shade import cell_at, cells
-from pvwatch_models.geometry.sun import Location, day_length_h
+from pvwatch_models.geometry.sun import Location, almanac, day_length_h
 
 PLACES = [(40.4, -3.7), (-23.6, -70.4), (1.3, 103.8), (64.1, -21.9)]
 DATES = ["2023-01-15", "2023-03-21", "2023-06-21", "2023-11-03", "2024-12-31"]
@@ -53,3 +53,11 @@ def test_one_moment_falls_in_the_same_cell_as_in_an_array(latitude):
     for day in (1, 80, 172, 366):
         one_by_one = [cell_at(location, day, hour) for hour in HOURS.tolist()]
         assert one_by_one == cells(location.sun(day, HOURS)).tolist()
+
+
+def test_the_almanac_is_pvlibs():
+    days, ours = np.arange(368.0), almanac()
+    assert ours.declination_rad == pytest.approx(solarposition.declination_spencer71(days))
+    minutes = solarposition.equation_of_time_spencer71(days)
+    assert 60 * ours.equation_of_time_h == pytest.approx(minutes)
+    assert ours.extraterrestrial_wm2 == pytest.approx(irradiance.get_extra_radiation(days))
