@@ -158,10 +158,11 @@ class HeldSite:
         try:
             if time.monotonic() < self._benched_until:
                 raise StepLost("it hung or died within the last hour")
-            self.settle()
-            self._engine = None
             async with stepper.turn:
                 await self._shared.outputs.room()
+                # No sooner: a whole fleet asks at once, and readings would wait for the encoding.
+                self.settle()
+                self._engine = None
                 chunk = chunk if self._suspects else self._chunk()
                 stepped = await stepper.run(
                     backlog.apply,
