@@ -155,11 +155,12 @@ def one_night(count):
         flood(rig, messages(hour, range(count)))
         started, worker = time.monotonic(), start()
         loaded = time.monotonic()
-        rig.drain(timeout_s=4 * 3600)
+        rig.drain(timeout_s=4 * 3600, pause_s=2)
         night = Night(
             *(loaded - started, time.monotonic() - loaded),
             *(worker.processor_s(), worker.memory_kb("VmHWM")),
         )
+        print(f"{count:,} plants: {night}", file=sys.stderr, flush=True)
         fitted = rig.query("SELECT count(failed) FROM refit WHERE nlme_status = 'fitted'")
         assert fitted[0]["count"] == count, fitted
         return night

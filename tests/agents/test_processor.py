@@ -8,7 +8,7 @@ import json
 import pytest
 from msgspec.structs import replace
 
-from pvwatch.agents import checkpoints, processor
+from pvwatch.agents import checkpoints, clock, processor
 from pvwatch.agents.journal import Journal
 from pvwatch.agents.plants import HeldPlant
 from pvwatch.agents.stepper import StepLost
@@ -248,6 +248,18 @@ async def test_a_partition_that_is_stuck_gets_no_ticks_and_shows_as_stalled(clus
         await until(lambda: worker.context.health.lag == 10 and worker.context.health.plants)
         await until(lambda: worker.context.health.stalled_s > 0.3)
     assert not points(cluster, "plant_status", "b")
+
+
+@pytest.mark.parametrize(("a_second", "longest_s"), [(4, 600), (0.001, 0.5)])
+@run
+async def test_a_large_fleet_is_ticked_less_often(cluster, monkeypatch, a_second, longest_s):
+    monkeypatch.setattr(clock, "TICKS_A_SECOND", a_second)
+    monkeypatch.setattr(clock, "LONGEST_TICK_S", longest_s)
+    async with cluster.worker(tick_s=0.01) as worker:
+        await until(lambda: len(points(cluster, "plant_status")) >= 3)
+        assert worker.context.health.plants == 2
+    earlier, later = (each.time_ms for each in points(cluster, "plant_status")[-2:])
+    assert later - earlier >= 400
 
 
 @pytest.mark.parametrize("broken", [1, A_DAY + 1])

@@ -241,7 +241,7 @@ class Rig:
         with self.broker.admin() as admin:
             return queries.lag(admin, self.broker)
 
-    def drain(self, timeout_s=300):
+    def drain(self, timeout_s=300, pause_s=0.2):
         """Wait until all that was sent is processed and stored."""
 
         def drained():
@@ -250,7 +250,7 @@ class Rig:
             return queries.lag(admin, self.broker) == 0
 
         with self.broker.admin() as admin:
-            wait_for(drained, "the workers to catch up", timeout_s)
+            wait_for(drained, "the workers to catch up", timeout_s, pause_s)
 
     def query(self, influxql):
         return self.influx.query(influxql)

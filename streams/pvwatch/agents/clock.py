@@ -18,6 +18,9 @@ from pvwatch.sinks.influx_points import plant_tags, point
 MEASURE_S = 5
 #: Plants ticked before the readings get a turn.
 TICKS_AT_ONCE = 200
+#: Each tick writes a point, so a large fleet is ticked less often: about so many plants a second,
+#: and at least once in this long. Every minute would be ten times the points of its readings.
+TICKS_A_SECOND, LONGEST_TICK_S = 200, 600
 #: Open alarms are written when they change, and again after the lesser of these ticks and seconds.
 REMIND_TICKS, REMIND_S = 10, 600
 #: Another worker's partition counts as keeping up while it is stored within this long: two of the
@@ -49,7 +52,8 @@ class Clock:
                         held.remind |= bool(held.checkpoint.alarms)
             await self._measure()
             if self._caught_up and time.monotonic() >= due_tick:
-                due_tick = time.monotonic() + tick_s
+                paced_s = min(self._context.health.plants / TICKS_A_SECOND, LONGEST_TICK_S)
+                due_tick = time.monotonic() + max(tick_s, paced_s)
                 await self._tick()
             await asyncio.sleep(min(MEASURE_S, tick_s))
 

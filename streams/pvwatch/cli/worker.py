@@ -54,7 +54,7 @@ def worker(
         int | None, setting("--jobs", "Refit processes. Default: one a core, up to 4.", min=1)
     ] = None,
     tick_seconds: Annotated[
-        int, setting("--tick-seconds", "Between checks for silent plants.", min=1)
+        int, setting("--tick-seconds", "Least time between checks for silent plants.", min=1)
     ] = 60,
     session_seconds: Annotated[
         int, setting("--session-seconds", "Until a dead worker's plants move on.", min=1)

@@ -18,9 +18,9 @@ from pvwatch.grafana.panels import (
 from pvwatch.grafana.settings import STALLED_S
 
 _REPORTS = "service WHERE $timeFilter"
-# Workers report every 10 seconds, and on each plant every minute.
+# Workers report every 10 seconds, and on each plant every 1 to 10 minutes.
 _LIVE = "(SELECT last(lag) AS lag FROM service WHERE time > now() - 1m GROUP BY worker)"
-_STALENESS = "plant_status WHERE time > now() - 5m GROUP BY plant"
+_STALENESS = "plant_status WHERE time > now() - 15m GROUP BY plant"
 
 
 def panels() -> list[Panel]:
