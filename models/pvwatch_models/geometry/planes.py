@@ -1,7 +1,8 @@
 """Horizontal irradiance, turned into that on many orientations at once.
 
 The split into beam and diffuse is that of Erbs et al. (1982), and the sky that of Hay and Davies.
-pvlib projects onto one plane a call, so they are written out here; a test holds the two together.
+They are written out because pvlib projects onto one plane a call, and takes 100 MB to import. A
+test holds the two together.
 """
 
 from functools import cache, lru_cache
