@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.real.cases import cases, causes
 from benchmarks.real.figure import print_figures
-from benchmarks.real.overlays import dirt, ledger, peer_steps, steps
+from benchmarks.real.overlays import dirt, ledger, model_steps, peer_steps, steps
 from benchmarks.real.runs import CACHE, Selection, history_of
 from benchmarks.real.table import no_sensor, table
 from tests.real_plants.sets import SETS
@@ -20,7 +20,7 @@ from tests.support import ROOT
 
 PARTS = {
     part.__name__.replace("_", "-"): part
-    for part in (table, cases, causes, ledger, steps, dirt, no_sensor, peer_steps)
+    for part in (table, cases, causes, ledger, steps, dirt, no_sensor, peer_steps, model_steps)
 }
 
 

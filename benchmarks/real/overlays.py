@@ -65,6 +65,13 @@ def peer_steps(card):
         yield _site_steps(history, 0.04, 3, card.tries)
 
 
+def model_steps(card):
+    """On a weather model alone, a loss of nine tenths and one of half, within a week."""
+    for history in card.histories("hebei:model"):
+        for loss in (0.9, 0.5):
+            yield _site_steps(history, loss, 7, 4 * card.tries)
+
+
 def ledger(card):
     """On desert-array, how much of an overlaid loss is booked to its cause."""
     for history in card.histories("desert-array"):
