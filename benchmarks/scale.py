@@ -18,10 +18,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from kafka import KafkaConsumer
 from msgspec.structs import replace
 
 from benchmarks.servers import flood, print_table, private_rig
-from pvwatch.agents.queries import read_raw
+from pvwatch.agents.journal import Journal
 from pvwatch.agents.wire import outgoing
 from pvwatch.engine.site import SiteEngine
 from pvwatch.simulation.plant import SimulatedPlant
@@ -181,6 +182,16 @@ def fleet(plants):
     yield f"A new worker's start on {plants:,} plants", f"{large.loading_s:.0f} s", "", None
 
 
+def stored_kb(rig):
+    """Return the size of the state at rest. Until then it also holds the rows yet to be written."""
+    journal, topic = Journal(), rig.broker.topic("state")
+    options = {"auto_offset_reset": "earliest", "consumer_timeout_ms": 10_000}
+    with contextlib.closing(KafkaConsumer(topic, **rig.broker.client_options(), **options)) as log:
+        for message in log:
+            journal.read(message.key, message.value)
+    return sum(map(len, journal.contents().values.values())) / 1000
+
+
 def years(_plants):
     plant, readings = simulated(3 * 365, interval_minutes=30)
     year, memory_kb, state_kb = len(readings) // 3, [], []
@@ -190,7 +201,7 @@ def years(_plants):
             flood(rig, map(outgoing, part))
             rig.drain(timeout_s=1200)
             memory_kb.append(worker.memory_kb())
-            state_kb.append(max(map(len, list(read_raw(rig.broker, "state"))[-12:])) / 1000)
+            state_kb.append(stored_kb(rig))
     for name, (first, third) in (("Worker's memory", memory_kb), ("A plant's state", state_kb)):
         figure = f"{third / first:.2f} ({third:,.0f} KB against {first:,.0f} KB)"
         yield f"{name}, third year against first", figure, f"at most {FLAT}", third <= FLAT * first
@@ -224,12 +235,12 @@ def latency(plants):
     probes = PLANTS_A_SITE * math.ceil(per_s * LATENCY_S / 2 / PLANTS_A_SITE)
     others, closing = range(plants, plants + probes), range(0, plants, max(1, plants // probes))
     with warm_fleet(plants + probes, CLOSING - 2) as (rig, start):
-        start()
+        worker = start()
         flood(rig, messages([CLOSING - 2], range(plants + probes)))
         rig.drain(timeout_s=1200)
         flood(rig, messages([CLOSING - 1], range(plants)))
         rig.drain(timeout_s=1200)
-        started = time.monotonic()
+        started, steps = time.monotonic(), worker.health()["refits"]
         flood(rig, messages([CLOSING], range(plants)))
         sent, count = time.monotonic(), f"SELECT count(power_w) FROM reading WHERE {at(CLOSING)}"
         with ThreadPoolExecutor() as pool:
@@ -242,8 +253,11 @@ def latency(plants):
             burst_s = time.monotonic() - sent
             delays = {"of other sites": elsewhere.result(), "of the closing sites": own.result()}
         probed_s = time.monotonic() - started
-        closed = sum(row["count"] for row in rig.query("SELECT count(date) FROM daily"))
+        # The worker's count, since days are stored only when their whole batch has closed.
+        closed = PLANTS_A_SITE * int(worker.health()["refits"] - steps)
         assert 0 < closed < plants, f"{closed} closes in {probed_s:.0f} s: raise --plants"
+        wait_for(lambda: rig.query("SELECT count(date) FROM daily"), "the first days", 600)
+        stored_s = time.monotonic() - started
     for whose, values in delays.items():
         worst = np.percentile(values, 99)
         measure = f"Reading to point during the closes of {plants:,} plants, 99th percentile"
@@ -253,6 +267,7 @@ def latency(plants):
     )
     yield measure, f"{burst_s:.1f} s", "", None
     yield "Closes done in that time", f"{closed:,} in {probed_s:.0f} s", "", None
+    yield "The first of them are in InfluxDB within", f"{stored_s:.0f} s", "", None
 
 
 def main():
