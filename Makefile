@@ -26,10 +26,8 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# More processes than cores, since the servers' tests mostly wait. Left to itself, xdist would start
-# the files with the fewest tests last, and those are the slowest.
 test: lint
-	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 # The lock names versions only, so that it installs from whichever index a machine uses.
 lock: $(READY)
